@@ -1,0 +1,1 @@
+"""Agreement between scorings, and sleep statistics. NumPy only."""

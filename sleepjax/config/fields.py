@@ -1,0 +1,117 @@
+"""Every field of a config, with its default, as the frozen dataclasses that the code reads."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from sleepjax.config.data import DataSpec
+
+
+@dataclass(frozen=True)
+class Preprocessing:
+    """What happens to a night before a model sees it, in this order. 0 switches a step off."""
+
+    highpass_hz: float = 0.0
+    lowpass_hz: float = 0.0
+    notch_hz: float = 0.0
+    rate_hz: float = 0.0
+    scaling: Literal["none", "zscore", "robust"] = "none"  # Per night and channel.
+    emd_modes: int = 0  # Each channel becomes this many intrinsic mode functions.
+    spectrogram_s: float = 0.0  # The frame length of a log spectrogram; frames overlap by half.
+    spectrogram_max_hz: float = 35.0
+
+
+@dataclass(frozen=True)
+class Windows:
+    """The `sequence` section: how a night is cut into the sequences that a model reads."""
+
+    length: int = 15
+    stride: int = 0  # Between training windows; 0 is `length`.
+    test_stride: int = 0  # Between scoring windows; 0 is `length`, or 1 for a centre target.
+    target: Literal["all", "centre"] = "all"  # The epochs of a window that are predicted.
+    shared: int = 1  # Consecutive training windows that share one run of the encoder.
+
+
+@dataclass(frozen=True)
+class SplitSpec:
+    """Who is trained on, who validates and who is tested."""
+
+    protocol: Literal["subjects", "leaky_sequences"] = "subjects"
+    folds: int = 10  # 0 tests nobody; -1 leaves one subject out.
+    fold: int = 0
+    test_subjects: tuple[str, ...] = ()  # A fixed test set, in place of folds.
+    validation: float = 0.1  # The share of the remaining subjects; above 0, at least one.
+
+
+@dataclass(frozen=True)
+class Augmentation:
+    """Random changes to training windows of a log spectrogram. 0 switches one off."""
+
+    gain: float = 0.0
+    contrast: float = 0.0
+    equaliser: float = 0.0
+    masked_bins: int = 0
+    artefacts: float = 0.0
+
+
+@dataclass(frozen=True)
+class TrainSpec:
+    """The recipe. Lengths of time are in passes, unless the name or comment says steps."""
+
+    batch_size: int = 16  # Over all devices and hosts.
+    passes: int = 100
+    max_steps: int = 0  # Stops the run without changing its schedule; 0 is no limit.
+    optimizer: Literal["adam", "sgd"] = "adam"
+    learning_rate: float = 1e-3
+    momentum: float = 0.9  # SGD's, and Adam's first beta.
+    weight_decay: float = 0.0  # Decoupled, as in AdamW, on kernels only.
+    clip_norm: float = 0.0  # The largest global gradient norm; 0 does not clip.
+    schedule: Literal["constant", "step", "cosine", "plateau"] = "constant"
+    warmup_share: float = 0.05  # cosine: the share of all passes spent warming up.
+    decay_passes: int = 10  # step: passes between decays. plateau: passes without a better loss.
+    decay_factor: float = 0.1
+    stop_patience: int = 0  # Stop after this many passes without a better validation loss.
+    keep_best: Literal["accuracy", "macro_f1", "kappa", "loss", "latest"] = "kappa"
+    weighting: Literal["uniform", "explicit", "adaptive", "class_aware", "conventional"] = "uniform"
+    class_weights: tuple[float, ...] = (1.0, 1.0, 1.0, 1.0, 1.0)  # For `explicit` weighting.
+    label_smoothing: float = 0.0  # Shared among the four wrong stages.
+    balanced_passes: int = 0  # The first passes draw stage-balanced windows.
+    balanced_per_stage: int = 200  # Windows of each stage from each night, in those passes.
+    init_from: str = ""  # A run folder, an exported model, or `bundled`.
+    freeze_encoder: bool = False
+    precision: Literal["float32", "bfloat16"] = "float32"  # Of compute; weights stay float32.
+    accumulate: int = 1  # The batch is worked through in this many parts.
+    deterministic: bool = False  # Asks XLA for deterministic GPU kernels.
+    validate_every: int = 1  # Passes.
+    checkpoint_every: int = 500  # Steps.
+    log_every: int = 10  # Steps.
+    profile_steps: tuple[int, ...] = ()  # The first and last step of a profiler trace.
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """A whole config. `model` holds the architecture's `name` and its module's fields."""
+
+    model: Mapping[str, Any] = field(default_factory=dict)
+    seed: int = 0
+    data: DataSpec = field(default_factory=DataSpec)
+    preprocessing: Preprocessing = field(default_factory=Preprocessing)
+    sequence: Windows = field(default_factory=Windows)
+    split: SplitSpec = field(default_factory=SplitSpec)
+    augment: Augmentation = field(default_factory=Augmentation)
+    train: TrainSpec = field(default_factory=TrainSpec)
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """One table of a paper. A config file lists its sweeps by name in `SWEEPS`.
+
+    Attributes:
+        title: What varies, and the paper's table or figure.
+        variants: For each row's label, the fields that it sets, by dotted name.
+        reported: By data set and label, the paper's accuracy, macro-F1 and kappa as fractions.
+    """
+
+    title: str
+    variants: Mapping[str, Mapping[str, Any]]
+    reported: Mapping[str, Mapping[str, tuple[float | None, ...]]] = field(default_factory=dict)

@@ -1,0 +1,42 @@
+"""What a cohort module provides: a list of nights, each of which can be read."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from sleepjax.config.data import DataSpec
+from sleepjax.io.epochs import Epochs
+
+
+@dataclass(frozen=True)
+class Night:
+    """One recording of a cohort. Listing it opens no signal.
+
+    Attributes:
+        name: Unique in its cohort, and usable as a file name.
+        subject: The person, on whom splits are made.
+        files: Every file that `read` depends on. A change in one rebuilds the prepared copy.
+        read: Returns the raw epochs and a stage for each, or raises `InputError`.
+    """
+
+    name: str
+    subject: str
+    files: tuple[Path, ...]
+    read: Callable[[], tuple[Epochs, np.ndarray]]
+
+
+@dataclass(frozen=True)
+class Cohort:
+    """A data set that sleepjax knows.
+
+    Attributes:
+        nights: Lists the nights that a spec points at.
+        simulated: Whether scores on it must be marked as simulated.
+        published: The published count of each stage for a spec, where one is known.
+    """
+
+    nights: Callable[[DataSpec], Sequence[Night]]
+    simulated: bool = False
+    published: Callable[[DataSpec], tuple[int, ...] | None] = lambda spec: None

@@ -1,0 +1,30 @@
+"""What sleepjax raises, and how it warns."""
+
+import difflib
+import warnings
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """A file, field or flag is wrong. The one-line message quotes it and says what to do."""
+
+
+class RunError(RuntimeError):
+    """A run cannot go on, although its input was sound: a full disk, a diverged loss."""
+
+
+class InputWarning(UserWarning):
+    """The input was used, but its owner should know something about it."""
+
+
+def warn(message: str) -> None:
+    """Issues an `InputWarning`, which the command prints as one `warning:` line."""
+    warnings.warn(message, InputWarning, stacklevel=2)
+
+
+def unknown(what: str, value: object, choices: Iterable[str]) -> InputError:
+    """The error for a name that is not among `choices`, with the nearest one if any is near."""
+    choices = list(choices)
+    nearest = difflib.get_close_matches(str(value), choices, n=1)
+    hint = f"Did you mean {nearest[0]!r}?" if nearest else f"Choose from: {', '.join(choices)}."
+    return InputError(f"unknown {what} {value!r}. {hint}")

@@ -1,0 +1,1 @@
+"""Whole runs, cross-validations, sweeps and comparisons."""

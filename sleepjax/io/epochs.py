@@ -1,0 +1,51 @@
+"""A night cut into scoring epochs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sleepjax.errors import InputError
+from sleepjax.io.recording import Recording
+from sleepjax.stages import EPOCH_S
+
+
+@dataclass(frozen=True, eq=False)
+class Epochs:
+    """The raw signal of consecutive epochs.
+
+    Attributes:
+        signal: `[epoch, sample, channel]` float32, NaN in gaps. A row may hold only the first
+            seconds of its epoch.
+        rate_hz: Samples a second.
+        channels: One label per channel.
+        calibrated: Whether `signal` is in µV.
+        onset_s: The first epoch's onset in its recording.
+    """
+
+    signal: np.ndarray
+    rate_hz: float
+    channels: tuple[str, ...]
+    calibrated: bool = True
+    onset_s: float = 0.0
+
+    @property
+    def row_s(self) -> float:
+        """The seconds of signal that each epoch holds."""
+        return self.signal.shape[1] / self.rate_hz
+
+
+def cut_epochs(recording: Recording, onset_s: float = 0.0) -> Epochs:
+    """Cuts a recording into whole epochs from `onset_s`, dropping an incomplete last one."""
+    signal = recording.signal[round(onset_s * recording.rate_hz) :]
+    exact = EPOCH_S * recording.rate_hz
+    count, samples = int(len(signal) / exact + 1e-6), int(exact + 1e-6)
+    if count == 0:
+        raise InputError(
+            f"{recording.name} lasts {len(signal) / recording.rate_hz:g} s, which is less than "
+            f"one {EPOCH_S}-s epoch. Use a longer recording."
+        )
+    if exact - samples < 1e-6:
+        rows = signal[: count * samples].reshape(count, samples, -1)
+    else:  # An epoch is no whole number of samples: each starts on time and loses under one.
+        rows = signal[(np.arange(count) * exact).astype(int)[:, None] + np.arange(samples)]
+    return Epochs(rows, samples / EPOCH_S, recording.channels, recording.calibrated, onset_s)

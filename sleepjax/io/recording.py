@@ -1,0 +1,27 @@
+"""A recording in memory."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """Channels of one night that share a sampling rate.
+
+    Attributes:
+        signal: `[time, channel]` float32 in µV, NaN where the recorder left a gap.
+        rate_hz: Samples a second.
+        channels: One label per column.
+        calibrated: False when the file gives no usable unit, so that `signal` is not in µV.
+        start: The clock time of the first sample, if known.
+        name: What messages and reports call this night.
+    """
+
+    signal: np.ndarray
+    rate_hz: float
+    channels: tuple[str, ...] = ("EEG",)
+    calibrated: bool = True
+    start: datetime | None = None
+    name: str = "recording"

@@ -1,0 +1,109 @@
+"""The layers that the architectures share.
+
+Signals are `[..., time, channel]`. Layers compute in the type of their input, and a `present`
+mask covers the leading axes of the array that it comes with.
+"""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+from flax import linen as nn
+from jax import Array
+
+
+def scaled(features: int, width: float) -> int:
+    """A layer's size under a model's width multiplier."""
+    return max(2, round(features * width))
+
+
+def masked(x: Array, present: Array) -> Array:
+    """Zeroes what is not present, whatever it holds."""
+    return jnp.where(jnp.expand_dims(present, range(present.ndim, x.ndim)), x, 0)
+
+
+def per_epoch(encoder: Callable[..., Array], signal: Array, present: Array, train: bool) -> Array:
+    """Runs `encoder([n, sample, channel], present[n], train)` on every epoch of every sequence."""
+    flat = masked(signal, present).reshape(-1, *signal.shape[2:])
+    features = encoder(flat, present.reshape(-1), train)
+    return features.reshape(*present.shape, *features.shape[1:])
+
+
+class EpochwiseModel(nn.Module):
+    """A model that encodes each epoch alone, so that overlapping windows can share the work."""
+
+    def encode(self, signal: Array, present: Array, train: bool) -> Array:
+        """`[batch, epoch, sample, channel]` to `[batch, epoch, feature]`."""
+        raise NotImplementedError
+
+    def classify(self, features: Array, present: Array, train: bool) -> Array:
+        """`[batch, epoch, feature]` to logits, `[batch, epoch, 5]`."""
+        raise NotImplementedError
+
+    def __call__(self, signal: Array, present: Array, train: bool) -> Array:
+        return self.classify(self.encode(signal, present, train), present, train)
+
+
+class Conv(nn.Module):
+    """A convolution over `[n, time, channel]`, He-initialised."""
+
+    features: int
+    size: int
+    stride: int = 1
+    dilation: int = 1
+    padding: str = "SAME"
+    use_bias: bool = True
+
+    @nn.compact
+    def __call__(self, x: Array) -> Array:
+        shape = (self.size, x.shape[-1], self.features)
+        kernel = self.param("kernel", nn.initializers.he_normal(), shape)
+        y = jax.lax.conv_general_dilated(
+            x, kernel, (self.stride,), self.padding, None, (self.dilation,), ("NWC", "WIO", "NWC")
+        )
+        if self.use_bias:
+            y += self.param("bias", nn.initializers.zeros, (self.features,))
+        return y
+
+
+class BatchNorm(nn.Module):
+    """Batch normalisation whose statistics, in float32, come from what is present alone."""
+
+    momentum: float = 0.9
+    epsilon: float = 1e-5
+
+    @nn.compact
+    def __call__(self, x: Array, present: Array, train: bool) -> Array:
+        shape, axes = x.shape[-1:], tuple(range(x.ndim - 1))
+        scale = self.param("scale", nn.initializers.ones, shape)
+        bias = self.param("bias", nn.initializers.zeros, shape)
+        running_mean = self.variable("batch_stats", "mean", jnp.zeros, shape)
+        running_var = self.variable("batch_stats", "var", jnp.ones, shape)
+        mean, var, x32 = running_mean.value, running_var.value, x.astype(jnp.float32)
+        if train:
+            count = jnp.maximum(present.sum(), 1) * float(x.size // x.shape[-1] // present.size)
+            mean = masked(x32, present).sum(axes) / count
+            var = masked(jnp.square(x32 - mean), present).sum(axes) / count
+            if not self.is_initializing():
+                running_mean.value += (1 - self.momentum) * (mean - running_mean.value)
+                running_var.value += (1 - self.momentum) * (var - running_var.value)
+        return ((x32 - mean) * (scale * jax.lax.rsqrt(var + self.epsilon)) + bias).astype(x.dtype)
+
+
+class SqueezeExcite(nn.Module):
+    """Scales each channel by a gate computed from all channels' means (Hu et al. 2018)."""
+
+    reduction: int
+    use_bias: bool = True
+
+    @nn.compact
+    def __call__(self, x: Array) -> Array:
+        channels = x.shape[-1]
+        hidden = max(channels // self.reduction, 4)  # A narrower ReLU layer can die whole.
+        gate = nn.relu(nn.Dense(hidden, self.use_bias, name="squeeze")(x.mean(-2, keepdims=True)))
+        return x * nn.sigmoid(nn.Dense(channels, self.use_bias, name="excite")(gate))
+
+
+def max_pool(x: Array, size: int, stride: int | None = None, padding: str = "SAME") -> Array:
+    """Max-pooling over the time axis of `[n, time, channel]`."""
+    return nn.max_pool(x, (size,), (stride or size,), padding)

@@ -1,0 +1,74 @@
+"""1D-ResNet-SE-LSTM (Li and Gao 2023).
+
+Three residual blocks with squeeze-and-excitation turn each epoch into 128 features, and an LSTM
+reads them in order. docs/models.md lists where we depart from the paper's text.
+"""
+
+from typing import Literal
+
+from flax import linen as nn
+from jax import Array
+
+from sleepjax.models.layers import (
+    BatchNorm,
+    Conv,
+    EpochwiseModel,
+    SqueezeExcite,
+    max_pool,
+    per_epoch,
+    scaled,
+)
+from sleepjax.models.recurrent import LSTM
+from sleepjax.stages import STAGES
+
+
+class _Block(nn.Module):
+    features: int
+    size: int
+    se: bool
+
+    @nn.compact
+    def __call__(self, x: Array, present: Array, train: bool) -> Array:
+        shortcut = Conv(self.features, 1, name="shortcut")(x)
+        shortcut = BatchNorm(name="shortcut_norm")(shortcut, present, train)
+        x = Conv(self.features, self.size, name="conv1")(x)
+        x = nn.relu(BatchNorm(name="norm1")(x, present, train))
+        x = Conv(self.features, self.size, name="conv2")(x)
+        x = BatchNorm(name="norm2")(x, present, train)
+        if self.se:
+            x = SqueezeExcite(reduction=4, name="se")(x)
+        return nn.relu(x + shortcut)
+
+
+class _Encoder(nn.Module):
+    width: float
+    se: bool
+
+    @nn.compact
+    def __call__(self, x: Array, present: Array, train: bool) -> Array:
+        for i, (features, size) in enumerate([(32, 3), (64, 5), (128, 7)], start=1):
+            x = _Block(scaled(features, self.width), size, self.se, name=f"block{i}")(
+                x if i == 1 else max_pool(x, 4), present, train
+            )
+        return x.mean(axis=1)
+
+
+class ResnetSeLstm(EpochwiseModel):
+    """Sequence to sequence, from the raw signal in µV."""
+
+    width: float = 1.0
+    se: bool = True
+    dropout: float = 0.5
+    lstm_activation: Literal["relu", "tanh"] = "relu"
+
+    @nn.compact
+    def encode(self, signal: Array, present: Array, train: bool) -> Array:
+        return per_epoch(_Encoder(self.width, self.se, name="encoder"), signal, present, train)
+
+    @nn.compact
+    def classify(self, features: Array, present: Array, train: bool) -> Array:
+        activation = {"relu": nn.relu, "tanh": nn.tanh}[self.lstm_activation]
+        x = nn.Dropout(self.dropout, name="feature_dropout")(features, not train)
+        x = LSTM(scaled(64, self.width), activation=activation, name="lstm")(x, present)
+        x = nn.Dropout(self.dropout, name="state_dropout")(x, not train)
+        return nn.Dense(len(STAGES), name="output")(x)

@@ -1,0 +1,1 @@
+"""From prepared nights to batches: splits, sampling, augmentation and the loader."""

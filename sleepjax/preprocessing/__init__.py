@@ -1,0 +1,1 @@
+"""From a night's raw epochs to a model's input."""

@@ -1,0 +1,1 @@
+"""What sleepjax keeps on disk: run folders, checkpoints, results and exported models."""

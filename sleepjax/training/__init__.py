@@ -1,0 +1,1 @@
+"""Losses, optimizers, the pure step and the loop."""
