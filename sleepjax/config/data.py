@@ -9,14 +9,21 @@ class DataSpec:
 
     name: str = "synthetic"
     source: str = ""  # The folder of files. Open cohorts are downloaded when it is empty.
-    channels: tuple[str, ...] = ()
+    channels: tuple[str, ...] = ()  # By name; `EEG` and `EOG` stand for the cohort's usual ones.
     subjects: tuple[str, ...] = ()  # Keep only these.
+    subjects_file: str = ""  # Keep only the subjects or nights that this file lists.
     exclude_subjects: tuple[str, ...] = ()
     trim: str = ""  # How wake around the sleep period is cut: A, B, C or none.
     trim_margin_min: float = 30.0
     drop_last_epochs: int = 0
     first_seconds: float = 0.0  # Keep only this much of each epoch; 0 keeps all of it.
     skip_bad: bool = False  # Leave out nights that cannot be read, and record which.
+    unit: str = ""  # The signals' true unit, where the files give none or a wrong one.
     scorer: int = 1  # ISRUC has two.
+    manifest: str = ""  # folder: a table of night, subject, signal and labels.
+    subject_pattern: str = ""  # folder, npz: a regular expression that finds the person in a name.
+    scheme: str = ""  # folder: what the digits in the hypnograms mean.
+    stage_column: str = ""  # folder: the hypnograms' column of stages, where there are several.
+    label_epoch_s: float = 0.0  # folder: the length of a label, where the hypnograms omit it.
     simulated_subjects: int = 12
     simulated_hours: float = 8.0

@@ -35,8 +35,10 @@ class Cohort:
         nights: Lists the nights that a spec points at.
         simulated: Whether scores on it must be marked as simulated.
         published: The published count of each stage for a spec, where one is known.
+        trim: The trim rule that holds when the spec names none.
     """
 
     nights: Callable[[DataSpec], Sequence[Night]]
     simulated: bool = False
     published: Callable[[DataSpec], tuple[int, ...] | None] = lambda spec: None
+    trim: str = "none"
