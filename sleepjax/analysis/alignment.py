@@ -1,0 +1,62 @@
+"""Two scorings of one night, put on the same epochs."""
+
+from datetime import datetime
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sleepjax.errors import InputError, warn
+from sleepjax.io.hypnogram import Hypnogram
+from sleepjax.stages import EPOCH_S, STAGES, UNSCORED
+
+
+def stage_codes(stages: Hypnogram | ArrayLike, what: str) -> np.ndarray:
+    """The codes of a hypnogram or an array, checked; `what` names them in the error."""
+    codes = np.asarray(stages.stages if isinstance(stages, Hypnogram) else stages)
+    advice = "Give a Hypnogram, or one code per epoch: 0-4 for W, N1, N2, N3, REM, -1 for unscored."
+    if codes.ndim != 1:
+        raise InputError(f"{what} has shape {codes.shape}. {advice}")
+    valid = np.isin(codes, range(UNSCORED, len(STAGES))) & (codes.dtype.kind in "iuf")
+    if not valid.all():
+        raise InputError(f"{what} holds {codes[~valid].tolist()[0]!r}. {advice}")
+    return codes.astype(np.int64)
+
+
+def seconds_between(earlier: datetime | None, later: datetime | None) -> float:
+    """How far `later` lies after `earlier`; 0 if one is unknown.
+
+    Few sleep formats hold a time zone, so if only one of the two has it, wall clocks are compared.
+    """
+    if earlier is None or later is None:
+        return 0.0
+    if earlier.tzinfo is None or later.tzinfo is None:
+        earlier, later = earlier.replace(tzinfo=None), later.replace(tzinfo=None)
+    return (later - earlier).total_seconds()
+
+
+def on_epochs_of(reference: Hypnogram, scored: Hypnogram) -> np.ndarray:
+    """The reference's stage at the middle of each epoch of `scored`; -1 where it has none."""
+    codes = stage_codes(reference, "the reference")
+    lag_s = seconds_between(reference.start, scored.start) + scored.onset_s - reference.onset_s
+    shift = int(np.floor(lag_s / EPOCH_S + 0.5))
+    index = np.arange(len(scored.stages)) + shift
+    inside = (index >= 0) & (index < len(codes))
+    if not inside.any():
+        raise InputError(
+            f"the two scorings share no epoch: the reference has {len(codes)}, and the other's "
+            f"{len(index)} start {lag_s:g} s later. Check that they are of the same night."
+        )
+    if (off_s := abs(lag_s - shift * EPOCH_S)) >= 1:
+        warn(
+            f"the epochs of the two scorings lie {off_s:g} s apart; each is compared with the one "
+            "that it overlaps most."
+        )
+    placed = np.full(len(index), UNSCORED)
+    placed[inside] = codes[index[inside]]
+    lost = np.sum(codes != UNSCORED) > np.sum(placed != UNSCORED)
+    if lost or np.any(np.asarray(scored.stages)[~inside] != UNSCORED):
+        warn(
+            f"the reference has {len(codes)} epochs and the other scoring {len(index)}; only the "
+            f"{inside.sum()} that overlap in time are compared."
+        )
+    return placed
