@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from sleepjax.config.data import DataSpec
-from sleepjax.datasets import npz
+from sleepjax.datasets import npz, synthetic
 from sleepjax.datasets.night import Cohort, Night
 from sleepjax.datasets.subjects import chosen_nights
 from sleepjax.datasets.trimming import TRIM_RULES, cut_night
@@ -16,6 +16,7 @@ from sleepjax.errors import InputError, unknown
 from sleepjax.io.epochs import Epochs
 
 COHORTS: dict[str, Cohort] = {
+    "synthetic": synthetic.COHORT,
     "npz": npz.COHORT,
 }
 
