@@ -12,10 +12,18 @@ from flax import linen as nn
 
 from sleepjax.config.checks import build
 from sleepjax.errors import unknown
+from sleepjax.models.cnn_lstm import CnnLstm
+from sleepjax.models.maresnet_bigru import MaresnetBigru
+from sleepjax.models.mse_unet_cbam import MseUnetCbam
 from sleepjax.models.resnet_se_lstm import ResnetSeLstm
+from sleepjax.models.se_resnet_bilstm import SeResnetBilstm
 
 MODELS: dict[str, type[nn.Module]] = {
     "resnet_se_lstm": ResnetSeLstm,
+    "se_resnet_bilstm": SeResnetBilstm,
+    "maresnet_bigru": MaresnetBigru,
+    "mse_unet_cbam": MseUnetCbam,
+    "cnn_lstm": CnnLstm,
 }
 
 

@@ -1,0 +1,28 @@
+"""Every model and variant at a tiny size: a config's `model` section, by variant id."""
+
+_RESNET_SE_LSTM = {"name": "resnet_se_lstm", "width": 0.125}
+_SE_RESNET = {
+    "name": "se_resnet_bilstm",
+    "width": 1 / 32,
+    "lstm_features": 256,
+    "dense_features": 512,
+}
+_MARESNET = {"name": "maresnet_bigru", "width": 1 / 32, "gru_features": 256, "dense_features": 512}
+_RESNET = {**_MARESNET, "kernels": (3,), "attention": False}
+_UNET = {"name": "mse_unet_cbam", "width": 0.125, "features": (64, 32, 32, 32, 32)}
+_CNN_LSTM = {"name": "cnn_lstm", "width": 0.25, "steps": 50}
+
+TINY = {
+    "resnet_se_lstm": _RESNET_SE_LSTM,
+    "resnet_se_lstm-plain": {**_RESNET_SE_LSTM, "se": False, "lstm_activation": "tanh"},
+    "se_resnet_bilstm": {**_SE_RESNET, "stacks": 2},
+    "se_resnet_bilstm-34": {**_SE_RESNET, "depth": 34, "se": False, "stacks": 1},
+    "maresnet_bigru": {**_MARESNET, "kernels": (3, 5)},
+    "maresnet_bigru-resnet": {**_RESNET, "context": "none", "activation": "relu"},
+    "maresnet_bigru-cnn-gru": {**_RESNET, "context": "gru", "residual": False},
+    "mse_unet_cbam": _UNET,
+    "mse_unet_cbam-plain": {**_UNET, "mse": False, "cbam": False},
+    "cnn_lstm": _CNN_LSTM,
+    "cnn_lstm-serial": {**_CNN_LSTM, "network": "serial", "frame": 1},
+    "cnn_lstm-cnn2d": {**_CNN_LSTM, "network": "cnn2d", "width": 0.0625},
+}
