@@ -1,0 +1,104 @@
+"""Clock times: reading them from text, and comparing those of two files."""
+
+import re
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+
+from sleepjax.errors import warn
+
+# EDF's stand-in for a start that is not known. On this date, only the time of day means anything.
+UNDATED = datetime(1985, 1, 1)
+_DAY_S = 86_400
+_CLOCK = re.compile(
+    r"(?:(\d{1,4})[-/.](\d\d?|[a-z]{3})[-/.](\d{1,4})[ t,-]+)?"
+    r"(\d\d?)(?::(\d\d)|[:.](\d\d)[:.](\d\d(?:[.,]\d+)?))\s*(?:([ap])\.?m\.?)?(?:z|[+-]\d\d:?\d\d)?"
+)
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+
+Clock = tuple[tuple[str, str, str] | None, float]  # The date's fields, and seconds since midnight.
+
+
+def parse_clock(text: str) -> Clock | None:
+    """Reads `23:59:30`, `23.59.30` or `11:59:30 PM`, perhaps after a date."""
+    match = _CLOCK.fullmatch(text.lower())
+    if not match:
+        return None
+    a, b, c, hours, bare_minutes, minutes, seconds, half = match.groups()
+    hour = int(hours) % 12 + 12 * (half == "p") if half else int(hours)
+    time_s = hour * 3600 + int(minutes or bare_minutes) * 60
+    return (a, b, c) if a else None, time_s + float((seconds or "0").replace(",", "."))
+
+
+def to_datetimes(clocks: Sequence[Clock], near: datetime | None) -> list[datetime]:
+    """Puts a file's clock times on the calendar.
+
+    Day and month are taken in the order that is valid in every row and gives the shortest
+    recording, then in the one closest to `near`, then day first. Without dates, each time is the
+    one closest to the row before, which carries a night over midnight.
+    """
+    dates = {date for date, _ in clocks}
+    readings = [days for order in (True, False) if (days := _calendar(dates, day_first=order))]
+    if readings:
+
+        def doubt(days: dict) -> tuple[timedelta, timedelta]:
+            first = min(days.values())
+            return max(days.values()) - first, abs(first - (near or first))
+
+        days = min(readings, key=doubt)
+        return [days[date] + timedelta(seconds=time_s) for date, time_s in clocks]
+    times, now_s = [], clocks[0][1]
+    for _, time_s in clocks:
+        now_s += _within_half_a_day(time_s - now_s)
+        times.append(UNDATED + timedelta(seconds=now_s))
+    return times
+
+
+def _calendar(dates: set, *, day_first: bool) -> dict | None:
+    days = {}
+    for date in dates:
+        if date is None:
+            return None
+        year, month, day = date if len(date[0]) == 4 else date[::-1]
+        if not day_first and len(date[0]) != 4:
+            month, day = day, month
+        try:
+            number = _MONTHS.index(month) + 1 if month in _MONTHS else int(month)
+            days[date] = datetime(full_year(int(year)), number, int(day))
+        except ValueError:
+            return None
+    return days if all(1800 < day.year < 2300 for day in days.values()) else None
+
+
+def full_year(year: int) -> int:
+    """Two-digit years run from 1985 to 2084, as in EDF."""
+    return year if year >= 100 else year + (1900 if year >= 85 else 2000)
+
+
+def _within_half_a_day(seconds: float) -> float:
+    return (seconds + _DAY_S / 2) % _DAY_S - _DAY_S / 2
+
+
+def seconds_after(
+    scoring: datetime | None, recording: datetime | None, name: str, duration_s: float = 0.0
+) -> float:
+    """How long after a recording of `duration_s` its scoring's clock starts.
+
+    Dates are often anonymised in only one of the two files, so the time of day decides when they
+    are too far apart to be the same night.
+    """
+    if scoring is None or recording is None:
+        return 0.0
+    scoring, recording = scoring.replace(tzinfo=None), recording.replace(tzinfo=None)
+    offset_s = (scoring - recording).total_seconds()
+    if -_DAY_S / 2 <= offset_s <= max(duration_s, _DAY_S / 2):
+        return offset_s
+    if recording == UNDATED:
+        warn(f"{name} states no start time, so its hypnogram is taken to start with it.")
+        return 0.0
+    if UNDATED.date() not in (scoring.date(), recording.date()):
+        warn(
+            f"{name} starts at {recording} but its hypnogram at {scoring}. They were aligned by "
+            "the time of day; check that they are the same night."
+        )
+    offset_s = _within_half_a_day(offset_s)
+    return offset_s + _DAY_S if offset_s < -_DAY_S / 4 and duration_s > _DAY_S / 2 else offset_s

@@ -1,0 +1,163 @@
+"""Hypnograms in tables: finding the header and the column of stages.
+
+RemLogic, Dreem, Nox, Polyman, YASA, Luna, BIDS and home-made spreadsheets differ only in their
+titles, their column order and how they write time, so one reader serves them all.
+"""
+
+import logging
+import math
+import re
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import replace
+from datetime import datetime
+
+from sleepjax.errors import InputError
+from sleepjax.io.clock import parse_clock
+from sleepjax.io.labels import Labels
+from sleepjax.io.stage_names import Scheme, digit_of, fold, legend, own_words, stage_of
+from sleepjax.io.table_times import role_of, timed_labels
+from sleepjax.io.tables import Table, number
+from sleepjax.stages import EPOCH_S, UNSCORED
+
+_log = logging.getLogger(__name__)
+_STAGE_TITLE = re.compile(r".*(stag(e|ing)|stadi|stade|hypno|scor(e|ing)).*")
+_EVENT_TITLE = re.compile(r"event|evenement|ereignis|evento")
+_LABEL_TITLE = re.compile(r"labels?|annotations?|description|trialtype|class|value|state|code")
+_EPOCH_LENGTH = re.compile(
+    r"(?:value per|epoch[ _]?(?:length|duration|size)[^\d\n]{0,14}|\brate:)\s?(\d+(?:[.,]\d+)?)"
+    r"(?!\d| ?hz| ?min)",
+    re.IGNORECASE,
+)
+
+
+def table_labels(
+    table: Table,
+    column: str | None,
+    scheme: Scheme | None,
+    near: datetime | None,
+    levels: Mapping[str, Scheme],
+) -> Labels:
+    """The labels of a table. `levels` are the schemes that a sidecar declares, by column."""
+    if len(table.rows) == 1 and all(map(_is_label, cells := " ".join(table.rows[0]).split())):
+        table = replace(table, rows=[[cell] for cell in cells], lines=table.lines * len(cells))
+    at = _header_row(table, column)
+    if len(table.rows) == at + 1:
+        raise InputError(f"{table.name} holds no sleep stages: it has no rows. Give the scoring.")
+    titles = table.rows[at] if at >= 0 else [""] * len(table.rows[0])
+    body = replace(table, rows=table.rows[at + 1 :], lines=table.lines[at + 1 :])
+    words = own_words(scheme)
+    stage = _stage_column(body, titles, column, levels, words)
+    texts = [row[stage] for row in body.rows]
+    named = {text for text in set(texts) if stage_of(text) is not None or fold(text) in words}
+    declared = levels.get(titles[stage].lower())
+    spelled = any(stage_of(text) in (1, 2, 3) for text in named)
+    stages = named if spelled else {text for text in set(texts) if _is_label(text)} | named
+    stages |= set(texts) & set(declared or ())
+    if not stages:
+        return Labels(texts)
+    is_stage = [text in stages for text in texts]
+    labels = timed_labels(body, titles, stage, is_stage, near)
+    above = table.comments + table.rows[: at + 1 + is_stage.index(True)]
+    preamble = "\n".join(", ".join(row).rstrip(", ") for row in above[:200])
+    length = _EPOCH_LENGTH.search(preamble)
+    epoch_s = number(length[1]) if length else None
+    if (onset := re.search(r"# onset_s: (\S+)", preamble)) and labels.onsets_s is None:
+        onsets = [number(onset[1]) + i * EPOCH_S for i in range(len(labels.texts))]
+        labels = replace(labels, onsets_s=onsets, durations_s=[EPOCH_S] * len(onsets))
+    if declared is None and titles[stage] in ("stage_hum", "stage_ai") and "begsample" in titles:
+        declared = "ds005555"  # These columns are that data set's own.
+    return replace(labels, scheme=declared or legend(preamble), epoch_s=epoch_s)
+
+
+def _is_label(text: str) -> bool:
+    return stage_of(text) is not None or digit_of(text) is not None
+
+
+def _header_row(table: Table, column: str | None) -> int:
+    """The row above the data that has the most titles, or -1 if there is none."""
+    best, best_score = -1, (0, 0)
+    for at, row in enumerate(table.rows[:200]):
+        cells = [cell for cell in row if cell]
+        asked = any(column and cell.casefold() == column.casefold() for cell in cells)
+        if any(not math.isnan(number(cell)) or parse_clock(cell) for cell in cells):
+            if any(stage_of(cell) is not None for cell in cells):
+                break
+            continue
+        known = sum(bool(role_of(cell) or _title_rank(cell)) for cell in cells) + asked
+        if known < 2 and not asked and any(stage_of(cell) is not None for cell in cells):
+            continue
+        # A lone title may be a label or a caption. The list reader tells which.
+        if (len(cells) > 1 or asked or (known and len(row) > 1)) and (
+            known,
+            len(cells),
+        ) >= best_score:
+            before = table.rows[max(at - 1, 0)]
+            if known > 1 or not (_is_label(before[0]) or _is_label(before[-1])):
+                best, best_score = at, (known, len(cells))
+    return best
+
+
+def _title_rank(title: str) -> int:
+    """How strongly a title promises stages."""
+    word = fold(title[:60])
+    if _STAGE_TITLE.fullmatch(word) and stage_of(title) is None:
+        return 3 if word in ("stage", "sleepstage", "stagehum") else 2
+    return int(bool(_LABEL_TITLE.fullmatch(word) or _EVENT_TITLE.fullmatch(word)))
+
+
+def _stage_column(
+    body: Table,
+    titles: list[str],
+    column: str | None,
+    levels: Mapping[str, Scheme],
+    words: set[str],
+) -> int:
+    names = [title or str(i + 1) for i, title in enumerate(titles)]
+    if column is not None:
+        for choices in (names, [str(i + 1) for i in range(len(names))]):
+            if column.casefold() in (folded := [choice.casefold() for choice in choices]):
+                return folded.index(column.casefold())
+        raise InputError(
+            f"{body.name} has no column {column!r}; it has {names[:30]}. Choose one with --column."
+        )
+    cells = list(zip(*body.rows, strict=True))
+    scores = [_score(title, cells[i], levels, words) for i, title in enumerate(titles)]
+    best = max(scores)
+    if not best[0]:
+        return max(range(len(cells)), key=lambda i: sum(c[:1].isalpha() for c in cells[i][:200]))
+    tied = [i for i, score in enumerate(scores) if score[:3] == best[:3] and score[3] > best[3] / 2]
+    if len({tuple(stage_of(c) if best[1] else c for c in cells[i]) for i in tied}) > 1:
+        raise InputError(
+            f"{body.name} may have stages in the columns {[names[i] for i in tied[:30]]}. "
+            "Choose one with --column."
+        )
+    if titles[tied[0]] == "stage_hum":
+        _log.info("%s: using the column 'stage_hum'.", body.name)
+    return tied[0]
+
+
+def _score(
+    title: str, cells: tuple[str, ...], levels: Mapping[str, Scheme], words: set[str]
+) -> tuple[int, bool, bool, int]:
+    """Ranks a column: by its title, whether it spells out stages, several of them, and how many."""
+    counts = Counter(cells)
+    if role_of(title):
+        return 0, False, False, 0
+    named = {
+        text: count
+        for text, count in counts.items()
+        if stage_of(text) not in (None, UNSCORED) or (words and fold(text) in words)
+    }
+    digits = {t: n for t, n in counts.items() if (d := digit_of(t)) is not None and abs(d) <= 10}
+    rank = 4 if title.lower() in levels else _title_rank(title)
+    if named and _EVENT_TITLE.fullmatch(fold(title)) and 10 * sum(named.values()) > len(cells):
+        rank = 5  # RemLogic repeats the stage beside every other event, so `Event` decides.
+    if named:
+        return 2 + (rank if rank > 1 else 0), True, len(named) > 1, sum(named.values())
+    if any(stage_of(text) == UNSCORED for text in counts) and not digits:
+        return 1, False, False, 1
+    counting = len(cells) > 2 and len(counts) == len(cells) and not rank
+    if rank == 4 or (digits and (rank or 2 * sum(digits.values()) >= len(cells)) and not counting):
+        return (2 + rank if rank > 1 else 1), False, bool(rank), sum(digits.values()) + 1
+    return 0, False, False, 0

@@ -1,0 +1,126 @@
+"""Reading a hypnogram, whatever its format."""
+
+import json
+import logging
+import os
+import re
+from collections.abc import Iterable
+from dataclasses import replace
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from sleepjax.errors import InputError
+from sleepjax.io import edf, hypnogram_csv, mne_formats, tables, wfdb_formats
+from sleepjax.io.bids import declared_levels
+from sleepjax.io.clock import UNDATED, seconds_after
+from sleepjax.io.hypnogram import Hypnogram
+from sleepjax.io.hypnogram_tables import table_labels
+from sleepjax.io.hypnogram_xml import xml_labels
+from sleepjax.io.labels import Labels, place
+from sleepjax.io.limits import check_size, first_bytes, parsing
+from sleepjax.io.stage_names import Scheme
+
+_log = logging.getLogger(__name__)
+
+
+def read_hypnogram(
+    source: Any,
+    *,
+    scheme: Scheme | None = None,
+    start: datetime | None = None,
+    epoch_s: float | None = None,
+    column: str | None = None,
+) -> Hypnogram:
+    """Reads a scoring into 30-s epochs, each label placed by its time.
+
+    Args:
+        source: A path, `mne.Annotations`, a `Hypnogram`, or a sequence of stage names or codes.
+        scheme: What digits mean: a name such as `"isruc"`, a text such as `"0=W,1=N1"`, or a
+            mapping. A file's bare digits need one. A sequence's codes are 0-4 and -1 by default.
+        start: The recording's start. A table of clock times then counts its onsets from there.
+        epoch_s: How long a label lasts, for a source that does not say.
+        column: The title or the number (from 1) of a table's column of stages.
+    """
+    if isinstance(source, Hypnogram):
+        return source
+    name, found = "the hypnogram", None
+    if isinstance(source, str | os.PathLike):
+        path = Path(source).expanduser()
+        column = None if column is None else str(column)
+        start = start and start.replace(tzinfo=None)
+        name, found = path.name, _read_file(path, scheme, start, column)
+    elif hasattr(source, "orig_time"):
+        origin = source.orig_time and source.orig_time.replace(tzinfo=None)
+        found = Labels(list(map(str, source.description)), source.onset, source.duration, origin)
+    elif isinstance(source, Iterable) and getattr(source, "ndim", 1) == 1:
+        found = Labels([str(label) for label in source], scheme="aasm")
+    else:
+        raise InputError(
+            f"this {type(source).__name__} is not a hypnogram. Give a path, mne.Annotations or a "
+            "flat sequence of stages."
+        )
+    if isinstance(found, Hypnogram):
+        return found
+    hypnogram = place(found, name, scheme, epoch_s)
+    return replace(hypnogram, start=None) if hypnogram.start == UNDATED else hypnogram
+
+
+def _read_file(
+    path: Path, scheme: Scheme | None, start: datetime | None, column: str | None
+) -> Labels | Hypnogram:
+    head, name = first_bytes(path), path.name
+    if edf.is_edf(head):
+        notes, origin = edf.read_annotations(path)
+        return Labels([n[2] for n in notes], [n[0] for n in notes], [n[1] for n in notes], origin)
+    if format_name := mne_formats.mne_format(path, head):
+        raw = mne_formats.read_raw(path, format_name)
+        marks = raw.annotations
+        texts = [str(text).removeprefix("Comment/") for text in marks.description]
+        onsets = marks.onset - raw.first_time
+        return Labels(texts, onsets, marks.duration, mne_formats.raw_start(raw))
+    check_size(name, path.stat().st_size)
+    data = path.read_bytes()
+    if head.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{name} is an old or encrypted Excel file. Save it as .xlsx or CSV.")
+    if head.startswith(b"PK\x03\x04"):
+        table = tables.sheet_table(data, name)
+    elif (text := tables.decode_text(data)) is None:
+        return _wfdb_labels(wfdb_formats.read_notes(path, data))
+    elif text.lstrip().startswith("<"):
+        return xml_labels(text, name)
+    elif re.match(r'\s*(\{|\[\s*(["\d\]-]|null))', text):
+        return _json_labels(text, name, scheme)
+    elif listed := wfdb_formats.listed_notes(text):
+        return _wfdb_labels(listed)
+    else:
+        table = tables.text_table(text, name)
+    if ours := hypnogram_csv.from_table(table, column):
+        return ours
+    labels = table_labels(table, column, scheme, start, declared_levels(path))
+    return _from_start(labels, start)
+
+
+def _from_start(labels: Labels, start: datetime | None) -> Labels:
+    """Counts clock times from the recording's start, if they plainly belong to that night."""
+    if start is None or labels.start in (None, UNDATED) or start == UNDATED:
+        return labels
+    assert labels.start is not None and labels.onsets_s is not None
+    if labels.start.date() != UNDATED.date() and abs(labels.start - start).days >= 1:
+        return labels  # `align` knows the recording's length, and decides.
+    offset_s = seconds_after(labels.start, start, "the recording", 86_400 * (labels.start > start))
+    return replace(labels, start=start, onsets_s=[onset + offset_s for onset in labels.onsets_s])
+
+
+def _wfdb_labels(notes: list[tuple[float, str]]) -> Labels:
+    return Labels([word for _, word in notes], [onset for onset, _ in notes], scheme="rk")
+
+
+def _json_labels(text: str, name: str, scheme: Scheme | None) -> Labels:
+    with parsing(name, "JSON"):
+        content = json.loads(text)
+    if not isinstance(content, list) or any(isinstance(item, list | dict) for item in content):
+        raise InputError(f"{name} is JSON, but not a list of stages. Give one stage per epoch.")
+    if scheme is None and any(isinstance(item, int | float) for item in content):
+        _log.info("%s: reading a JSON list of digits as Dreem's, in which REM is 4.", name)
+    return Labels([str(item) for item in content], scheme="dod")

@@ -1,0 +1,259 @@
+"""Reading a recording, whatever its format."""
+
+import logging
+import math
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sleepjax.errors import InputError, warn
+from sleepjax.io import edf, mne_formats, units, wfdb_formats
+from sleepjax.io.channels import Terms, find_channel, may_be_eeg, rank_eeg, unique_labels
+from sleepjax.io.limits import MAX_SAMPLES, check_duration, first_bytes
+from sleepjax.io.recording import Recording
+from sleepjax.io.resampling import resample_with_gaps
+from sleepjax.io.signals import ChannelInfo, Signals
+
+_log = logging.getLogger(__name__)
+_Channel = tuple[str, np.ndarray, float, bool]  # Label, samples, rate, and whether they are µV.
+
+
+def read_recording(
+    source: Any,
+    channels: str | Sequence[str] | None = None,
+    *,
+    rate_hz: float | None = None,
+    unit: str | None = None,
+) -> Recording:
+    """Reads some channels of one night, in µV and at the rate of the first.
+
+    Args:
+        source: The path of an EDF, BDF, WFDB, BrainVision, EEGLAB or FIF file, an `mne.io.Raw`,
+            a `Recording`, or an array `[time]` or `[time, channel]` in µV.
+        channels: Names in any usual spelling; a derivation is computed if only its electrodes
+            are stored. For an array, the names of its columns. By default, the best EEG channel.
+        rate_hz: An array's sampling rate.
+        unit: The true unit of the samples, if the source states none or a wrong one.
+    """
+    wanted = [channels] if isinstance(channels, str) else list(channels or ())
+    signals = open_signals(source, wanted, rate_hz)
+    factor = None if unit is None else units.stated_microvolts(unit)
+    checked = isinstance(source, Recording) and unit is None
+    read = [_read_channel(signals, name, factor, checked) for name in wanted]
+    labels, columns, rates, calibrated = zip(
+        *read or [_read_best(signals, factor, checked)], strict=True
+    )
+    matched = [
+        _match(x, rate, columns[0], rates[0]) for x, rate in zip(columns, rates, strict=True)
+    ]
+    signal = np.stack(matched, axis=1) if len(matched) > 1 else matched[0][:, None]
+    return Recording(signal, rates[0], labels, all(calibrated), signals.start, signals.name)
+
+
+def list_channels(source: Any) -> list[ChannelInfo]:
+    """Every channel of a recording, from its header alone."""
+    return open_signals(source).channels
+
+
+def is_recording(path: str | os.PathLike) -> bool:
+    """Whether a file is a recording's main file, not its scoring or one of its side files.
+
+    A damaged file that is named like a recording counts, so that reading it reports the damage.
+    """
+    path = Path(path)
+    if path.name.startswith("._") or not path.is_file():  # macOS leaves `._` files beside copies.
+        return False
+    try:
+        head = first_bytes(path)
+        if edf.is_edf(head):
+            return edf.has_signals(path)
+    except InputError:
+        head = b""
+    named = path.suffix.lower() in (".edf", ".bdf", ".rec", ".hea")
+    return named or mne_formats.mne_format(path, head) is not None
+
+
+def open_signals(source: Any, names: Sequence[str] = (), rate_hz: float | None = None) -> Signals:
+    """Opens any source of `read_recording`. `names` and `rate_hz` describe an array."""
+    if isinstance(source, str | os.PathLike):
+        signals = _open_file(Path(source).expanduser())
+    elif isinstance(source, Recording):
+        signals = _open_recording(source, "Recording")
+    elif hasattr(source, "ch_names") and hasattr(source, "n_times"):
+        signals = mne_formats.open_raw(source)
+    else:
+        signals = _open_recording(_from_array(source, names, rate_hz), "array")
+    if rate_hz is not None and all(rate_hz != channel.rate_hz for channel in signals.channels):
+        raise InputError(
+            f"rate_hz={rate_hz!r} is for arrays, and {signals.name} states another rate. "
+            "Leave it out."
+        )
+    check_duration(signals.name, signals.duration_s)
+    return signals
+
+
+def _open_file(path: Path) -> Signals:
+    header = wfdb_formats.header_of(path)
+    if header and not path.exists() and header.stem == path.name:
+        return wfdb_formats.open_wfdb(header)
+    head, suffix = first_bytes(path), path.suffix.lower()
+    if edf.is_edf(head):
+        return edf.open_edf(path)
+    if header and suffix in (".hea", ".dat"):
+        return wfdb_formats.open_wfdb(header)
+    if format_name := mne_formats.mne_format(path, head):
+        return mne_formats.open_raw(mne_formats.read_raw(path, format_name), path.name, format_name)
+    for main in (path.with_suffix(".vhdr"), path.with_suffix(".set")):
+        if suffix in (".eeg", ".vmrk", ".fdt", ".dat") and main.is_file():
+            return _open_file(main)
+    if b"<html" in head.lower() or b"<!doctype html" in head.lower():
+        raise InputError(f"{path.name} is a web page, not an EDF recording. Download it again.")
+    raise InputError(
+        f"{path.name} is not a recording in a known format: it starts with {head[:12]!r}. Give an "
+        "EDF, BDF, WFDB (.hea), BrainVision (.vhdr), EEGLAB (.set) or FIF file, unpacked."
+    )
+
+
+def _from_array(source: Any, names: Sequence[str], rate_hz: float | None) -> Recording:
+    try:
+        signal = np.asarray(source, np.float32)
+    except (TypeError, ValueError):
+        signal = np.empty(())
+    if signal.ndim == 0:
+        raise InputError(
+            f"a {type(source).__name__} is not a recording. Give a path, an mne.io.Raw or an "
+            "array of numbers."
+        )
+    if rate_hz is None or not 0 < rate_hz < math.inf:
+        raise InputError(f"an array needs its sampling rate, but rate_hz is {rate_hz!r}. Give it.")
+    if signal.ndim == 1 or (signal.ndim == 2 and len(signal) == 1):
+        signal = signal.reshape(-1, 1)
+    if signal.ndim != 2 or not 0 < signal.shape[1] <= len(signal):
+        raise InputError(f"the array has shape {signal.shape}. Give [time] or [time, channel].")
+    count = signal.shape[1]
+    if names and len(names) != count:
+        raise InputError(
+            f"the array has {count} columns, but channels is {list(names)}. Name each column."
+        )
+    default = ["EEG"] if count == 1 else [f"EEG {i + 1}" for i in range(count)]
+    return Recording(signal, float(rate_hz), tuple(names or default))
+
+
+def _open_recording(recording: Recording, format_name: str) -> Signals:
+    signal = np.asarray(recording.signal)
+    signal = signal[:, None] if signal.ndim == 1 else signal
+    if signal.shape[1:] != (len(recording.channels),) or not recording.rate_hz > 0:
+        raise InputError(
+            f"{recording.name} has shape {signal.shape}, channels {recording.channels} and rate_hz "
+            f"{recording.rate_hz!r}. Give [time, channel], a label per column and a positive rate."
+        )
+    unit = "uV" if recording.calibrated else ""
+    return Signals(
+        recording.name,
+        format_name,
+        [ChannelInfo(label, recording.rate_hz, unit) for label in recording.channels],
+        len(signal) / recording.rate_hz,
+        recording.start,
+        lambda index, factor: (signal[:, index] * factor).astype(np.float32, copy=False),
+    )
+
+
+def _read_best(signals: Signals, factor: float | None, checked: bool) -> _Channel:
+    """Reads the best EEG channel that is sound."""
+    labels = [channel.label for channel in signals.channels]
+    ranked = rank_eeg(labels) or [
+        label for label in labels if len(labels) == 1 and may_be_eeg(label)
+    ]
+    if not ranked:
+        raise InputError(
+            f"{signals.name} has no channel that is named like an EEG; it has "
+            f"{unique_labels(labels)}. Choose one with --channel."
+        )
+    problems = []
+    for name in ranked:
+        try:
+            channel = _read_channel(signals, name, factor, checked)
+        except InputError as problem:
+            problems.append(problem)
+            continue
+        for skipped in problems:
+            warn(f"{str(skipped).rpartition('. ')[0]}, so {name!r} is used.")
+        if not checked or len(labels) > 1:
+            _log.info("%s: using channel %r.", signals.name, name)
+        return channel
+    raise problems[0]
+
+
+def _find(signals: Signals, name: str) -> tuple[str, Terms]:
+    labels = [channel.label for channel in signals.channels]
+    unique = unique_labels(labels)
+    try:
+        terms = find_channel(labels, name)
+    except InputError as error:
+        raise InputError(f"{signals.name}: {error}") from None
+    if not terms:
+        raise InputError(
+            f"{signals.name} has no channel {name!r}; it has {unique}. Choose one of those."
+        )
+    if len(terms) == 1 and terms[0][1] == 1:
+        return unique[terms[0][0]], terms
+    formula = " ".join(f"{'plus' if sign > 0 else 'minus'} {unique[i]!r}" for i, sign in terms)
+    _log.info("%s: computing %r as %s.", signals.name, name, formula.removeprefix("plus "))
+    return name, terms
+
+
+def _read_channel(signals: Signals, name: str, factor: float | None, checked: bool) -> _Channel:
+    """`factor` is the user's unit in µV. A `checked` source has been through here before."""
+    label, terms = _find(signals, name)
+    where = f"{signals.name}: channel {label!r}"
+    infos = [signals.channels[index] for index, _ in terms]
+    factors = [factor or units.microvolts_per(info.unit) for info in infos]
+    rate_hz, known = infos[0].rate_hz, None not in factors
+    if not known and any(factors):
+        raise InputError(
+            f"{where} is a difference of signals in {infos[0].unit!r} and {infos[1].unit!r}. "
+            "State their true unit with --unit."
+        )
+    for info in infos:
+        if not 1 <= round(samples := info.rate_hz * signals.duration_s) <= MAX_SAMPLES:
+            raise InputError(
+                f"{where} has {samples:.0f} samples, and must have 1 to {MAX_SAMPLES}. "
+                "Choose another channel, or split the recording."
+            )
+    signal, *others = (
+        signals.load(index, sign * (scale or 1.0))
+        for (index, sign), scale in zip(terms, factors, strict=True)
+    )
+    for other in others:
+        signal += _match(other, infos[1].rate_hz, signal, rate_hz)
+    signal[np.isinf(signal)] = np.nan
+    if checked:
+        return label, signal, rate_hz, known
+    size = units.amplitude(signal, rate_hz)
+    if size == 0 and may_be_eeg(label):
+        raise InputError(f"{where} is flat or missing throughout. Choose another channel.")
+    unit, low, high = infos[0].unit, *units.PLAUSIBLE_UV
+    advice = "State the true unit with --unit (unit= in Python): uV, mV or V."
+    if not known:
+        warn(
+            f"{where} has the unknown unit {unit!r} and an amplitude of {size:.3g}, so it is "
+            f"treated as uncalibrated. {advice}"
+        )
+    elif may_be_eeg(label) and not low <= size <= high:
+        stated = "the unit given" if factor else f"its unit {unit!r}"
+        warn(
+            f"{where} has an amplitude of {size / (factors[0] or 1):.3g}, which in {stated} is "
+            f"{size:.6g} µV. EEG has about 5 to 100 µV, so it is treated as uncalibrated. {advice}"
+        )
+        known = False
+    return label, signal, rate_hz, known
+
+
+def _match(signal: np.ndarray, rate_hz: float, other: np.ndarray, other_hz: float) -> np.ndarray:
+    """Brings a signal to another's rate and length."""
+    signal = resample_with_gaps(signal, rate_hz, other_hz)[: len(other)]
+    missing = len(other) - len(signal)
+    return np.pad(signal, (0, missing), constant_values=np.nan) if missing else signal

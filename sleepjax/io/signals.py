@@ -1,0 +1,38 @@
+"""What every signal format's reader returns: a header, and a way to load one channel."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class ChannelInfo:
+    """A channel as its file describes it."""
+
+    label: str
+    rate_hz: float
+    unit: str
+
+
+@dataclass(frozen=True, eq=False)
+class Signals:
+    """An opened recording whose samples are not loaded yet.
+
+    Attributes:
+        name: What messages call it.
+        format: The format's name, for people.
+        channels: Every signal, in file order.
+        duration_s: From the first sample to the last, gaps included.
+        start: The clock time of the first sample, if known.
+        load: Takes a channel's index and a factor, and returns the samples in the channel's unit
+            times that factor, as float32 with NaN in gaps.
+    """
+
+    name: str
+    format: str
+    channels: list[ChannelInfo]
+    duration_s: float
+    start: datetime | None
+    load: Callable[[int, float], np.ndarray]

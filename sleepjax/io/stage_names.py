@@ -1,0 +1,133 @@
+"""What people call the stages, in words and in digits."""
+
+import functools
+import re
+import unicodedata
+from collections.abc import Collection, Mapping
+
+from sleepjax.errors import InputError
+from sleepjax.stages import N1, N2, N3, REM, UNSCORED, W
+
+Scheme = str | Mapping[int, int | str] | Mapping[str, int | str]
+
+_X = UNSCORED
+_REM_4 = {0: W, 1: N1, 2: N2, 3: N3, 4: REM, -1: _X, -2: _X}
+_REM_5 = {0: W, 1: N1, 2: N2, 3: N3, 4: N3, 5: REM, 6: _X, 7: _X, 8: _X, 9: _X, 10: _X}
+_REM_2 = {1: W, 2: REM, 3: N1, 4: N2, 5: N3, 6: _X, 7: _X, 8: _X, 9: _X}
+SCHEMES = {
+    "aasm": _REM_4,
+    "yasa": _REM_4,
+    "dod": _REM_4,
+    "ds005555": _REM_4 | {8: _X},
+    "isruc": {0: W, 1: N1, 2: N2, 3: N3, 5: REM},
+    "rk": _REM_5,
+    "shhs": _REM_5,
+    "ucddb": {0: W, 1: REM, 2: N1, 3: N2, 4: N3, 5: N3, 6: _X, 7: _X, 8: _X},
+    "ds005207": _REM_2,
+    "ds004348": _REM_2,
+}
+_CHOICES = (
+    "aasm, yasa, dod or ds005555 (REM is 4), isruc, rk or shhs (REM is 5), ucddb (REM is 1), "
+    "ds005207 or ds004348 (REM is 2), or your own, as in '0=W,1=N1,2=N2,3=N3,5=REM'"
+)
+_WORDS = {
+    W: "w|wk|wake|awake|waking|wakefulness|eveil|veille|wach|vigilia|veglia|despierto|wakker|vaken",
+    N1: "(n|nrem|nonrem|s)(1|i)",
+    N2: "(n|nrem|nonrem|s)(2|ii)",
+    N3: "(n|nrem|nonrem|s)(3|4|34|iii|iv)|sws|slowwave|deep",
+    REM: "r|rem|paradoxical|paradoxal",
+    UNSCORED: r"\?+|u|uns|unscored|unscorable|notscored|unstaged|unknown|undefined|indeterminate"
+    "|m|mt|mvt|movement|movementtime|a|art|artefact|artifact|l|na|nan|none",
+}
+_NAMES = {code: re.compile(words) for code, words in _WORDS.items()}
+_FILLER = re.compile(r"sleep|schlaf|sommeil|stages?|stadium|stadio|stade|fase|etapa")
+_NUMERALS = {"i": "1", "ii": "2", "iii": "3", "iv": "4", "34": "3"}
+
+
+def fold(text: str) -> str:
+    """Lower case, without accents, spaces or punctuation other than `?`."""
+    return "".join(
+        c for c in unicodedata.normalize("NFKD", text.casefold()) if c.isalnum() or c == "?"
+    )
+
+
+@functools.lru_cache(maxsize=4096)
+def stage_of(text: str) -> int | None:
+    """The stage that a text names, or None: for any other event, and for a bare digit."""
+    word, fillers = _FILLER.subn("", fold(re.split(r"@@|\|", text[:80])[0]))
+    if word == "s0":
+        return W
+    if fillers and _NUMERALS.get(word, word) in ("0", "1", "2", "3", "4", "5"):
+        return _REM_5[int(_NUMERALS.get(word, word))]
+    return next((code for code, name in _NAMES.items() if name.fullmatch(word)), None)
+
+
+def digit_of(text: str) -> int | None:
+    """The whole number that a text is, also when a spreadsheet wrote it as `2.0`."""
+    match = re.fullmatch(r"([+-]?\d{1,9})(?:[.,]0*)?", text.strip().replace("−", "-"))
+    return int(match[1]) if match else None
+
+
+def _key(text: str) -> int | str:
+    digit = digit_of(text)
+    return fold(text) if digit is None else digit
+
+
+def _resolve(scheme: Scheme) -> Mapping:
+    if not isinstance(scheme, str):
+        pairs = [(str(key), value) for key, value in scheme.items()]
+    elif "=" in scheme:
+        pairs = [(key, value) for key, _, value in (p.partition("=") for p in scheme.split(","))]
+    elif scheme.lower() in SCHEMES:
+        return SCHEMES[scheme.lower()]
+    else:
+        raise InputError(f"unknown scheme {scheme!r}. Choose {_CHOICES}.")
+    table = {}
+    for key, value in pairs:
+        code = stage_of(value) if isinstance(value, str) else value
+        if code not in range(UNSCORED, REM + 1):
+            raise InputError(
+                f"the scheme gives {value!r} for {key!r}. Give W, N1, N2, N3, REM or ?."
+            )
+        table[_key(key)] = code
+    return table
+
+
+def decode(texts: Collection[str], scheme: Scheme | None, name: str) -> dict[str, int]:
+    """The stage of each text that is one. Digits count only if their meaning is certain."""
+    table = {} if scheme is None else _resolve(scheme)
+    codes = {text: code for text in texts if (code := stage_of(text)) is not None}
+    digits = {text: digit for text in texts if (digit := digit_of(text)) is not None}
+    named, values = set(codes.values()), set(digits.values())
+    if named & {N1, N2, N3}:  # The stages are spelled out, so numbers are other events.
+        digits = {}
+    elif digits and scheme is None:
+        beside_names = {1, 2, 3, 4} if REM in named else {1, 2, 3} if W in named else set()
+        if not values <= beside_names:
+            raise InputError(
+                f"{name} gives its stages as the digits {sorted(values)[:12]}, whose meaning "
+                f"differs between labs. Choose a scheme with --scheme: {_CHOICES}."
+            )
+        table = _REM_5
+    for text, digit in digits.items():
+        if digit not in table:
+            raise InputError(
+                f"{name} has the stage code {text!r}, which is not among its scheme's "
+                f"{sorted(table, key=str)}. Choose another with --scheme: {_CHOICES}."
+            )
+        codes[text] = table[digit]
+    return codes | {text: table[fold(text)] for text in texts if fold(text) in table}
+
+
+def legend(text: str) -> dict[int, int | str] | None:
+    """The scheme that a comment such as `0: Wake, 1: N1, 2: N2, 3: N3, 4: REM` spells out."""
+    pairs = re.findall(
+        r"(-?\d{1,3}) ?[:=] ?([^\W\d_][\w ?]{0,30}?)(?= +-?\d+ ?[:=]|[^\w ?]|$)", text
+    )
+    table = {int(digit): code for digit, word in pairs if (code := stage_of(word)) is not None}
+    return dict(table) if {W, REM} <= set(table.values()) else None
+
+
+def own_words(scheme: Scheme | None) -> set[str]:
+    """The texts other than digits to which a scheme gives a stage, folded."""
+    return set() if scheme is None else {key for key in _resolve(scheme) if isinstance(key, str)}

@@ -1,0 +1,187 @@
+"""When each row of a hypnogram table begins and ends."""
+
+import logging
+import math
+import re
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from datetime import datetime
+
+import numpy as np
+
+from sleepjax.errors import InputError, warn
+from sleepjax.io.clock import UNDATED, parse_clock, to_datetimes
+from sleepjax.io.labels import Labels
+from sleepjax.io.stage_names import digit_of, fold
+from sleepjax.io.tables import Table, number
+from sleepjax.stages import EPOCH_S
+
+_log = logging.getLogger(__name__)
+_UNITS = {"ms": 1e-3, "msec": 1e-3, "milliseconds": 1e-3, "min": 60, "mins": 60, "minutes": 60}
+_UNITS |= {"h": 3600, "hours": 3600}
+_UNIT = rf"(?:in)?(s|secs?|seconds?|h?hmmss\w*|{'|'.join(_UNITS)})?"
+_ROLES = {
+    "onset": "(?:recording|epoch)?(?:onset|start|begin)(?:time)?|(?:elapsed|clock|date)?time"
+    "|timestamp|elapsed|seconds|(?:heurede)?debut|heure|(?:start|anfangs|uhr)?zeit|hora|inicio",
+    "stop": "(?:stop|end)(?:time)?|(?:heurede)?fin|end(?:e|zeit)",
+    "duration": "dur|duration|length|duree|dauer|duracion|durata",
+    "epoch": "(?:epoch|epoche|epoque|epoca)s?(?:no|nr|num|number|index|id)?",
+}
+
+
+def role_of(title: str) -> tuple[str, float] | None:
+    """What a column with this title holds, and its unit in seconds."""
+    for role, words in _ROLES.items():
+        if match := re.fullmatch(f"(?:{words}){_UNIT}", fold(title[:60])):
+            return role, _UNITS.get(match[1], 1)
+    return None
+
+
+def _seconds(text: str) -> float:
+    """A number, or an elapsed time in Luna's `0+hh:mm:ss`."""
+    if text.startswith("0+") and (clock := parse_clock(text[2:])):
+        return clock[1]
+    return number(text)
+
+
+def _is_seconds(text: str) -> bool:
+    return not math.isnan(_seconds(text))
+
+
+def _is_epoch(text: str) -> bool:
+    return digit_of(text.removeprefix("e:")) is not None
+
+
+def _mostly(cells: Sequence[str], test: Callable[[str], object]) -> bool:
+    sample = cells[:: len(cells) // 100 + 1]
+    return 2 * sum(bool(test(cell)) for cell in sample) > len(sample)
+
+
+def _find_columns(titles: list[str], staged: list[list[str]], stage: int) -> dict[str, int]:
+    """The column for each role: by title, or else by what the rows with a stage hold there."""
+    cells = {i: column for i, column in enumerate(zip(*staged, strict=True)) if i != stage}
+    numeric = [i for i in cells if _mostly(cells[i], _is_seconds)]
+    clocks = [i for i in cells if _mostly(cells[i], parse_clock)]
+    clocks.sort(key=lambda i: -min(len(set(cells[i])), 3))  # A date can look like a time.
+    found: dict[str, int] = {}
+    for i in (*numeric, *clocks, *cells):
+        if (role := role_of(titles[i])) and any(cells[i]):
+            found.setdefault(role[0], i)
+    if "onset" in found:
+        return found
+    untitled = [i for i in numeric if i not in found.values()]
+    values = {i: np.array([_seconds(cell) for cell in cells[i]]) for i in untitled}
+    steps = {i: np.diff(values[i][~np.isnan(values[i])]) for i in untitled}
+    rising = [i for i in untitled if len(staged) == 1 or np.mean(np.append(steps[i], 0) > 0) >= 0.5]
+    rising = [i for i in rising if np.sum(steps[i] < 0) <= len(staged) // 20]
+    counters = [i for i in rising if steps[i].size and np.median(steps[i]) == 1]
+    counters += [i for i in cells if _mostly(cells[i], lambda cell: cell.startswith("e:"))]
+    if counters:
+        found.setdefault("epoch", counters[0])
+    # A titled column of rising numbers could be samples or anything else: it is not taken for time.
+    times = [i for i in rising if i not in counters and not titles[i]]
+    if times and ("epoch" not in found or times[0] < stage):
+        found["onset"] = onset = times[0]
+        if onset + 1 in values:
+            later = np.mean(values[onset + 1] > values[onset]) > 0.9 and onset + 1 in rising
+            found.setdefault("stop" if later else "duration", onset + 1)
+    elif clocks:
+        found["onset"] = clocks[0]
+        if len(clocks) > 1 and len(set(cells[clocks[1]])) > 2:
+            found.setdefault("stop", clocks[1])
+        elif lengths := [i for i in untitled if i > stage and np.all(values[i] % EPOCH_S == 0)]:
+            found.setdefault("duration", lengths[0])
+    elif "epoch" not in found and (unclear := [i for i in rising if len(staged) > 2]):
+        warn(
+            f"the column {titles[unclear[0]]!r} is not read as time, so each row is one epoch. "
+            "If it holds seconds, call it 'onset'."
+        )
+    return found
+
+
+def timed_labels(
+    table: Table, titles: list[str], stage: int, is_stage: list[bool], near: datetime | None
+) -> Labels:
+    """The labels in column `stage` of a table without its header, and their times."""
+    staged = [row for row, wanted in zip(table.rows, is_stage, strict=True) if wanted]
+    found = _find_columns(titles, staged, stage)
+
+    def unit(role: str) -> float:
+        return (role_of(titles[found[role]]) or ("", 1))[1]
+
+    def lengths(rows: list[list[str]]) -> list[float]:
+        cells = [row[found["duration"]] for row in rows]
+        clocks = [parse_clock(cell) if cell.count(":") == 2 else None for cell in cells]
+        return [
+            clock[1] if clock else number(cell) * unit("duration")
+            for cell, clock in zip(cells, clocks, strict=True)
+        ]
+
+    if "onset" not in found:
+        if "epoch" in found:
+            rows = _rows_with(table, found["epoch"], _is_epoch, is_stage, "an epoch number")
+        else:
+            rows = _without_captions(table, stage, is_stage)
+        labels = Labels([row[stage] for row in rows])
+        if "duration" in found:
+            durations = np.nan_to_num(lengths(rows))
+            onsets = np.cumsum(durations) - durations
+            if durations.all():
+                return replace(labels, onsets_s=onsets.tolist(), durations_s=durations.tolist())
+        if "epoch" in found:
+            epochs = [digit_of(row[found["epoch"]].removeprefix("e:")) or 0 for row in rows]
+            first = min(1, min(epochs))
+            return replace(labels, epochs=[epoch - first for epoch in epochs])
+        return labels
+
+    at, start, stops = found["onset"], None, None
+    if _mostly([row[at] for row in staged], parse_clock):
+        rows = _rows_with(table, at, parse_clock, is_stage, "a clock time")
+        clocks = [clock for row in rows if (clock := parse_clock(row[at]))]
+        times = to_datetimes(clocks, near)
+        start = min(times)
+        seconds = [(time - start).total_seconds() for time in times]
+        if "elapsed" in fold(titles[at]):
+            seconds, start = [(time - UNDATED).total_seconds() for time in times], None
+        if "stop" in found:
+            ends = [parse_clock(row[found["stop"]]) for row in rows]
+            pairs = zip(clocks, ends, strict=True)
+            stops = [(end[1] - begin[1]) % 86_400 if end else 0.0 for begin, end in pairs]
+    else:
+        rows = _rows_with(table, at, _is_seconds, is_stage, "a time in seconds or hh:mm:ss")
+        seconds = [_seconds(row[at]) * unit("onset") for row in rows]
+        if "stop" in found:  # In Luna, a stop of `+30` is a duration.
+            stops = [
+                _seconds(cell := row[found["stop"]]) * unit("stop")
+                - onset * (cell[:1] != "+" or row[at][:1] == "+")
+                for row, onset in zip(rows, seconds, strict=True)
+            ]
+    texts = [row[stage] for row in rows]
+    return Labels(texts, seconds, lengths(rows) if "duration" in found else stops, start)
+
+
+def _rows_with(
+    table: Table, column: int, test: Callable[[str], object], is_stage: list[bool], what: str
+) -> list[list[str]]:
+    """The rows whose time can be read. Only a title or a footer may name a stage without one."""
+    sound = [bool(test(row[column])) for row in table.rows]
+    timed = [i for i, ok in enumerate(sound) if ok and is_stage[i]]
+    for i, row in enumerate(table.rows):
+        if is_stage[i] and not sound[i]:
+            problem = f"{table.name} line {table.lines[i]}: {row[column][:40]!r} is not {what}"
+            if not timed or timed[0] < i < timed[-1]:
+                raise InputError(f"{problem}. Correct that line.")
+            if row[column]:
+                warn(f"{problem}, so that line is left out.")
+    return [row for row, ok in zip(table.rows, sound, strict=True) if ok]
+
+
+def _without_captions(table: Table, stage: int, is_stage: list[bool]) -> list[list[str]]:
+    """Drops titles and footers from a list of epochs. A text that recurs is a label, not one."""
+    counts = Counter(row[stage] for row in table.rows)
+    texts = [row[stage] for row in table.rows]
+    labels = [i for i, text in enumerate(texts) if is_stage[i] or (text and counts[text] > 1)]
+    if labels[0]:
+        _log.info("%s: the first epoch is on line %d.", table.name, table.lines[labels[0]])
+    return table.rows[labels[0] : labels[-1] + 1]

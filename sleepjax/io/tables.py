@@ -1,0 +1,134 @@
+"""Text and spreadsheets as people save them, read into rows of cells."""
+
+import codecs
+import csv
+import io
+import itertools
+import math
+import re
+import warnings
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from sleepjax.errors import InputError
+from sleepjax.io.limits import MAX_ROWS, check_size, parsing
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_MAX_CELLS = 10 * MAX_ROWS
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d{1,2})?", re.IGNORECASE)
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Rows of equal length, with stripped cells and without the empty rows.
+
+    Attributes:
+        name: What messages call the file.
+        rows: The cells.
+        lines: Each row's line in the file.
+        comments: The lines that start with `#`, which are not among the rows.
+    """
+
+    name: str
+    rows: list[list[str]]
+    lines: list[int]
+    comments: list[list[str]]
+
+
+def decode_text(data: bytes) -> str | None:
+    """The text in Unicode or Windows-1252, with `\\n` for line ends; None for binary data."""
+    encodings = [encoding for mark, encoding in _MARKS if data.startswith(mark)][:1]
+    for encoding, high_bytes in (("utf-16-le", data[1:400:2]), ("utf-16-be", data[:400:2])):
+        if high_bytes.count(0) > 0.8 * len(high_bytes):
+            encodings.append(encoding)
+    for encoding in encodings[:1] or ["utf-8", "cp1252", "latin-1"]:
+        try:
+            text = data.decode(encoding).replace("\ufeff", "").rstrip("\x1a")
+        except UnicodeDecodeError:
+            continue
+        return None if "\0" in text else re.sub(r"\r*\n|\r", "\n", re.sub(r"\r{3,}", "\r", text))
+    return None
+
+
+def number(text: str) -> float:
+    """The number in a cell, or NaN. A lone comma or point is the decimal mark."""
+    if not _NUMBER.fullmatch(text):
+        text = re.sub(r"[\s']", "", text[:40]).replace("−", "-").removesuffix("s")
+        if "," in text and "." in text:
+            text = text.replace("," if text.index(",") < text.index(".") else ".", "")
+        text = text.replace(",", ".")
+    return float(text) if _NUMBER.fullmatch(text) else math.nan
+
+
+def text_table(text: str, name: str) -> Table:
+    """Splits text at tabs, semicolons, commas, bars or spaces: whichever most lines have."""
+    _check_count(name, text.count("\n"), MAX_ROWS, "lines")
+    lines = text.split("\n")
+    filled = [line.strip() for line in lines if line.strip() and not line.lstrip().startswith("#")]
+    sample = filled[-1 :: -(len(filled) // 200 + 1)]
+
+    def in_most(pattern: str) -> bool:
+        return 2 * sum(bool(re.search(pattern, line)) for line in sample) >= len(sample)
+
+    delimiter = next((mark for mark in "\t;,|" if in_most(re.escape(mark))), None)
+    if delimiter is None and in_most(r"^[+\d][\d.:]* +\S|^\S+( +[\d.:]+){2}"):
+        stage_words = re.compile(r"(?i)(?:sleep )?stage \S{1,4}(?!\S)|movement time|\S+")
+        return _table(name, (stage_words.findall(line) for line in lines))
+    with parsing(name, "a table"):
+        # Line by line, so that a stray quote cannot swallow the rows after it.
+        return _table(name, (_split(line, delimiter or "\t") for line in lines))
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    if '"' not in line:
+        return line.split(delimiter)
+    return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+
+
+def sheet_table(data: bytes, name: str) -> Table:
+    """The first sheet of an xlsx workbook that has any content."""
+    import zipfile
+
+    import openpyxl  # It parses with defusedxml, so entities are refused.
+
+    with parsing(name, "an xlsx workbook"), warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # About styles and extensions, which we do not read.
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            check_size(f"{name}, unpacked,", sum(part.file_size for part in archive.infolist()))
+        table = Table(name, [], [], [])
+        for sheet in openpyxl.load_workbook(io.BytesIO(data), True, data_only=True).worksheets:
+            sheet.reset_dimensions()  # Writers often state them wrongly.
+            rows = itertools.islice(sheet.iter_rows(values_only=True), 2**20)
+            table = _table(name, (["" if x is None else str(x) for x in row] for row in rows))
+            if table.rows:
+                break
+        return table
+
+
+def _check_count(name: str, count: int, limit: int, things: str) -> None:
+    if count > limit:
+        raise InputError(
+            f"{name} has more than {limit:,} {things}, the limit for a hypnogram. Check that it is "
+            "the scoring, with a label per epoch and not per sample."
+        )
+
+
+def _table(name: str, raw_rows: Iterable[Sequence[str]]) -> Table:
+    rows, lines, comments, width = [], [], [], 0
+    for line, raw in enumerate(raw_rows, 1):
+        row = [cell.strip().strip("\u200b") for cell in raw]
+        while row and not row[-1]:
+            row.pop()
+        if row and row[0].startswith("#") and (len(row) == 1 or row[0] != "#"):
+            comments.append(row)
+        elif row:
+            rows.append(row)
+            lines.append(line)
+            width = max(width, len(row))
+            _check_count(name, width * len(rows), _MAX_CELLS, "cells")
+    return Table(name, [row + [""] * (width - len(row)) for row in rows], lines, comments)
