@@ -1,0 +1,126 @@
+"""Sleep statistics of one night. docs/statistics.md defines each figure."""
+
+import math
+from datetime import datetime, time
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sleepjax.analysis.alignment import seconds_between, stage_codes
+from sleepjax.analysis.metrics import confusion_matrix, defined, ratio
+from sleepjax.errors import InputError, warn
+from sleepjax.io.hypnogram import Hypnogram
+from sleepjax.stages import EPOCH_S, REM, STAGES, UNSCORED, W
+
+Moment = float | time | datetime
+_DAY_S = 86_400
+_EPOCH_MIN = EPOCH_S / 60
+
+
+def _seconds(moment: Moment, what: str, start: datetime | None, after_s: float) -> float:
+    """A moment in seconds from `start`. A time of day is its first occurrence from `after_s`."""
+    if not isinstance(moment, time | datetime):
+        if isinstance(moment, int | float | np.number) and math.isfinite(moment):
+            return float(moment)
+        raise InputError(f"{what} is {moment!r}. Give seconds, a datetime.time or a datetime.")
+    if start is None:
+        raise InputError(
+            f"{what} is the clock time {moment}, but the hypnogram has no start time. Give it in "
+            "seconds from the start."
+        )
+    if isinstance(moment, datetime):
+        return seconds_between(start, moment)
+    same_day_s = seconds_between(start, datetime.combine(start.date(), moment))
+    return after_s + (same_day_s - after_s) % _DAY_S
+
+
+def _in_bed(night: Hypnogram, lights_off: Moment | None, lights_on: Moment | None) -> slice:
+    """The epochs whose middle lies between the lights; by default, first to last scored."""
+    begin_s, end_s = night.onset_s, night.onset_s + EPOCH_S * len(night.stages)
+    scored = np.flatnonzero(night.stages != UNSCORED)
+    first, stop = (scored[0], scored[-1] + 1) if len(scored) else (0, len(night.stages))
+    off_s, on_s = begin_s + EPOCH_S * first, begin_s + EPOCH_S * stop
+    if lights_off is None and lights_on is None:
+        return slice(int(first), int(stop))
+    if lights_off is not None:  # A time of day that the hypnogram does not span came before it.
+        off_s = _seconds(lights_off, "lights-off", night.start, min(begin_s, end_s - _DAY_S))
+    if lights_on is not None:
+        on_s = _seconds(lights_on, "lights-on", night.start, off_s)
+    first, stop = (math.ceil((s - begin_s) / EPOCH_S - 0.5) for s in (off_s, on_s))
+    inside = slice(max(first, 0), min(stop, len(night.stages)))
+    spans = (
+        f"lights-off is at {off_s:g} s and lights-on at {on_s:g} s, and the hypnogram runs from "
+        f"{begin_s:g} to {end_s:g} s"
+    )
+    if inside.start >= inside.stop:
+        raise InputError(f"{spans}, so no epoch lies between the lights. Check both times.")
+    if inside != slice(first, stop):
+        warn(f"{spans}; time outside the hypnogram does not count as time in bed.")
+    return inside
+
+
+def _sleep_period(stages: np.ndarray, begin_s: float) -> dict[str, Any]:
+    """The figures that need a sleep onset; all `None` for a night without sleep."""
+    asleep = np.flatnonzero(stages > W)
+    onset, end = (int(asleep[0]), int(asleep[-1]) + 1) if len(asleep) else (0, 0)
+    period = stages[onset:end]
+    awake, rem = period[period != UNSCORED] == W, np.flatnonzero(period == REM)
+    figures = {
+        "sleep_onset_s": begin_s + EPOCH_S * onset,
+        "final_awakening_s": begin_s + EPOCH_S * end,
+        "sleep_period_min": _EPOCH_MIN * len(period),
+        "sleep_latency_min": _EPOCH_MIN * onset,
+        "rem_latency_min": _EPOCH_MIN * int(rem[0]) if len(rem) else None,
+        "waso_min": _EPOCH_MIN * int(awake.sum()),
+        "awakenings": int(np.sum(awake[1:] & ~awake[:-1])),
+    }
+    return figures if len(asleep) else dict.fromkeys(figures)
+
+
+def sleep_statistics(
+    hypnogram: Hypnogram | ArrayLike,
+    lights_off: Moment | None = None,
+    lights_on: Moment | None = None,
+) -> dict[str, Any]:
+    """The statistics of the time in bed, ready for JSON. An undefined figure is `None`.
+
+    Args:
+        hypnogram: A Hypnogram, or one stage code per epoch.
+        lights_off: When the time in bed begins: seconds from the start, a `datetime`, or a
+            `time` of day. By default, at the first scored epoch.
+        lights_on: When it ends. By default, after the last scored epoch.
+
+    Returns:
+        Figures whose names end in their unit; efficiency and shares are fractions.
+
+    >>> night = sleep_statistics([0, 0, 2, 2, 0, 4, 4, 0])
+    >>> night["total_sleep_min"], night["sleep_efficiency"], night["rem_latency_min"]
+    (2.0, 0.5, 1.5)
+    """
+    codes = stage_codes(hypnogram, "the hypnogram")
+    timed = hypnogram if isinstance(hypnogram, Hypnogram) else Hypnogram(codes)
+    in_bed = _in_bed(Hypnogram(codes, None, timed.start, timed.onset_s), lights_off, lights_on)
+    stages, begin_s = codes[in_bed], float(timed.onset_s + EPOCH_S * in_bed.start)
+    minutes = _EPOCH_MIN * np.bincount(stages[stages != UNSCORED], minlength=len(STAGES))
+    if not minutes.any():  # With nothing scored, the sleep is unknown rather than none.
+        minutes[:] = np.nan
+    total, in_bed_min = minutes[W + 1 :].sum(), _EPOCH_MIN * len(stages)
+    transitions = confusion_matrix(stages[:-1], stages[1:])
+    return {
+        "lights_off_s": begin_s,
+        "lights_on_s": begin_s + EPOCH_S * len(stages),
+        "time_in_bed_min": in_bed_min,
+        "total_sleep_min": defined(total),
+        "sleep_efficiency": defined(ratio(total, in_bed_min)),
+        **_sleep_period(stages, begin_s),
+        "unscored_min": _EPOCH_MIN * int(np.sum(stages == UNSCORED)),
+        "stage_min": {stage: defined(minutes[i]) for i, stage in enumerate(STAGES)},
+        "stage_share": {
+            stage: defined(ratio(minutes[i], total)) for i, stage in enumerate(STAGES) if i != W
+        },
+        "transitions": transitions.tolist(),
+        "transition_probabilities": [
+            [defined(share) for share in ratio(row, row.sum())] for row in transitions
+        ],
+    }

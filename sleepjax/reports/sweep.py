@@ -1,0 +1,89 @@
+"""The page and the figure of a sweep, or of any runs side by side."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any
+
+from matplotlib.axes import Axes
+
+from sleepjax.reports.page import panel, picture, render
+from sleepjax.reports.score_plots import plot_calibration, plot_confusion, plot_subjects
+from sleepjax.reports.style import ACCENT, ALERT, FAINT, GREY, PANEL, axes, plain_label
+from sleepjax.reports.table import SCORES, Row, row_figures, table_cells
+from sleepjax.stages import EPOCH_S
+
+
+def _size(rows: Sequence[Row], width: float = PANEL[0]) -> tuple[float, float]:
+    return width, 1.3 + 0.36 * max(len(rows), 2)
+
+
+def plot_sweep(rows: Sequence[Row], ax: Axes | None = None, metric: str = "kappa") -> Axes:
+    """Each row's `accuracy`, `macro_f1` or `kappa`, with interval, seeds and reported figure."""
+    ax, legend = axes(ax, _size(rows, 6)), {}
+    heading, unit, _ = SCORES[metric]
+    scale = 100 if unit else 1
+
+    def mark(values: Sequence[float | None], y: int, name: str, shape: str, **look: Any) -> None:
+        if known := [scale * value for value in values if value is not None]:
+            (legend[name],) = ax.plot(known, [y] * len(known), shape, **look)
+
+    for y, row in enumerate(rows):
+        figures = row_figures(row)
+        ends = figures[f"{metric}_low"], figures[f"{metric}_high"]
+        mark(ends, y, "95 % interval", "-", color=ACCENT, alpha=0.35, lw=4, solid_capstyle="butt")
+        if len(row.metrics) > 1:
+            mark([seed[metric] for seed in row.metrics], y, "Seeds", "|", color=GREY, ms=11)
+        mark([figures[metric]], y, "Measured", "o", color=ACCENT)
+        mark([figures[f"{metric}_reported"]], y, "Reported", "D", color=ALERT, mfc="none")
+    labels = [
+        plain_label(row.label, limit=20) + (f"\n({', '.join(row.marks)})" if row.marks else "")
+        for row in rows
+    ]
+    ax.set_yticks(range(len(rows)), labels)
+    ax.set(ylim=(len(rows) - 0.4, -0.6), xlabel=heading + (" (%)" if unit else ""))
+    ax.locator_params(axis="x", nbins=4)
+    ax.set_axisbelow(True)
+    ax.grid(axis="x", color=FAINT)
+    if legend:
+        above: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
+        ax.legend(legend.values(), legend.keys(), ncols=2, frameon=False, **above)
+    return ax
+
+
+def sweep_png(rows: Sequence[Row]) -> bytes:
+    """`plot_sweep` as a PNG file."""
+    return picture(partial(plot_sweep, rows), _size(rows, 6))
+
+
+def sweep_report(title: str, rows: Sequence[Row], config: Mapping[str, Any]) -> str:
+    """One self-contained HTML page with the rows' table and figures, and the config they share."""
+    tested = [row for row in rows if row.metrics]
+    protocols: dict[str, list[str]] = {}
+    for row in tested:
+        protocols.setdefault(row.metrics[0].get("protocol", ""), []).append(row.label)
+    best = max(tested, key=lambda row: row_figures(row)["kappa"] or 0, default=None)
+    details = {}
+    if best and (first := best.metrics[0]).get("per_subject"):
+        details = {
+            "Per cent of each reference stage": partial(
+                plot_confusion, first["confusion"], normalise=True
+            ),
+            "Kappa of each subject": partial(plot_subjects, first),
+            "Calibration": partial(plot_calibration, first["calibration"]),
+        }
+    return render(
+        "sweep.html",
+        title=title,
+        marks=list(dict.fromkeys(mark for row in rows for mark in row.marks)),
+        rows=rows,
+        table=table_cells(rows),
+        protocols=protocols,
+        epoch_s=min((row.metrics[0].get("epoch_s") or EPOCH_S for row in tested), default=None),
+        plots={
+            heading: panel(partial(plot_sweep, rows, metric=name), _size(rows))
+            for name, (heading, *_) in SCORES.items()
+        },
+        best=best,
+        details={caption: panel(draw) for caption, draw in details.items()},
+        config=config,
+    )
