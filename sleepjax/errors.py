@@ -13,6 +13,10 @@ class RunError(RuntimeError):
     """A run cannot go on, although its input was sound: a full disk, a diverged loss."""
 
 
+class Interrupted(KeyboardInterrupt):
+    """A signal asked a run to stop, and it has saved. The one argument is the signal's number."""
+
+
 class InputWarning(UserWarning):
     """The input was used, but its owner should know something about it."""
 

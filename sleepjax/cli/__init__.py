@@ -12,7 +12,7 @@ from typing import NoReturn
 
 from sleepjax import __version__
 from sleepjax.cli.console import messages_on_stderr, print_error
-from sleepjax.errors import InputError, RunError
+from sleepjax.errors import InputError, Interrupted, RunError
 
 _COMMANDS = {
     "predict": "score unlabelled nights",
@@ -81,5 +81,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (RunError, OSError) as error:
         print_error(error)
         return 1
+    except Interrupted as stop:
+        return 128 + stop.args[0]
     except KeyboardInterrupt:
         return 130

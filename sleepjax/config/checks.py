@@ -32,12 +32,14 @@ def _checked(kind: Any, value: Any, name: str) -> Any:
     if origin is tuple:
         if not isinstance(value, list | tuple):
             raise InputError(f"{name} is {value!r}, but must be a list of values.")
+        if arguments[0] is int:  # A flag's items arrive as text if the default is empty.
+            value = [int(v) if isinstance(v, str) and v.isdecimal() else v for v in value]
         return tuple(_checked(arguments[0], item, name) for item in value)
     if kind is float and type(value) is int:
         value = float(value)
     if kind in _KINDS and (type(value) is not kind or (kind is float and not math.isfinite(value))):
         raise InputError(f"{name} is {value!r}, but must be {_KINDS[kind]}.")
-    # Only a count of folds gives a negative number a meaning.
-    if kind in (int, float) and value < 0 and name != "split.folds":
+    # Only a count of folds gives -1 a meaning.
+    if kind in (int, float) and value < (-1 if name == "split.folds" else 0):
         raise InputError(f"{name} is {value!r}, but must not be negative.")
     return value

@@ -1,0 +1,22 @@
+"""`sleepjax train`."""
+
+import argparse
+
+from sleepjax.cli.configs import add_config_arguments, print_scores
+from sleepjax.cli.process import add_process_arguments, jax_process
+from sleepjax.config.loading import load_config
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_config_arguments(parser)
+    add_process_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    config = load_config(args.config, args.overrides)
+    with jax_process(args, config) as leader:
+        from sleepjax.experiments.run import train
+
+        metrics = train(config, args.workdir)
+        if leader:
+            print_scores(metrics, args.workdir / "report.html")

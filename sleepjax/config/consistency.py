@@ -1,0 +1,69 @@
+"""The rules of a config that a field's type cannot express."""
+
+from operator import attrgetter
+
+from sleepjax.config.fields import Augmentation, Experiment
+from sleepjax.errors import InputError
+from sleepjax.stages import STAGES
+
+_POSITIVE = (
+    "sequence.length",
+    "sequence.shared",
+    "train.batch_size",
+    "train.passes",
+    "train.learning_rate",
+    "train.decay_passes",
+    "train.balanced_per_stage",
+    "train.accumulate",
+    "train.validate_every",
+    "train.checkpoint_every",
+    "train.log_every",
+)
+_BELOW_ONE = (
+    "split.validation",
+    "train.momentum",
+    "train.warmup_share",
+    "train.decay_factor",
+    "train.label_smoothing",
+)
+
+
+def check_consistency(config: Experiment) -> None:
+    """Raises an `InputError` for the first field that breaks a rule."""
+    train, windows, steps = config.train, config.sequence, config.preprocessing
+    weights, profile = train.class_weights, train.profile_steps
+    rules = [
+        *((name, attrgetter(name)(config) > 0, "above 0") for name in _POSITIVE),
+        *((name, attrgetter(name)(config) < 1, "below 1") for name in _BELOW_ONE),
+        ("seed", config.seed < 2**31, "below 2**31"),
+        ("split.folds", config.split.folds != 1, "2 or more, 0 (no test) or -1 (one subject out)"),
+        ("sequence.test_stride", windows.test_stride <= windows.length, "at most sequence.length"),
+        (
+            "train.class_weights",
+            len(weights) == len(STAGES) and any(weights),
+            "five weights, for W, N1, N2, N3 and REM, not all 0",
+        ),
+        (
+            "train.profile_steps",
+            not profile or (len(profile) == 2 and 1 <= profile[0] <= profile[1]),
+            "a first and a last step, such as 10,20",
+        ),
+        (
+            "train.freeze_encoder",
+            not train.freeze_encoder or bool(train.init_from),
+            "False unless train.init_from names a trained model",
+        ),
+        (
+            "preprocessing.highpass_hz",
+            not steps.lowpass_hz or steps.highpass_hz < steps.lowpass_hz,
+            "below preprocessing.lowpass_hz",
+        ),
+        (
+            "preprocessing.spectrogram_s",
+            config.augment == Augmentation() or steps.spectrogram_s > 0,
+            "above 0 while the augment section is in use",
+        ),
+    ]
+    for name, holds, wanted in rules:
+        if not holds:
+            raise InputError(f"{name} is {attrgetter(name)(config)!r}, but must be {wanted}.")

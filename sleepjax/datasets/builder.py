@@ -1,0 +1,179 @@
+"""Preparing a cohort: read and preprocess every night once, and keep the result."""
+
+import contextlib
+import dataclasses
+import hashlib
+import io
+import itertools
+import json
+import logging
+import os
+import shutil
+from collections import deque
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from filelock import FileLock
+
+from sleepjax.config.data import DataSpec
+from sleepjax.config.fields import Preprocessing
+from sleepjax.datasets.cohorts import get_cohort, list_nights
+from sleepjax.datasets.night import Night
+from sleepjax.datasets.prepared import (
+    FORMAT_VERSION,
+    Prepared,
+    data_dir,
+    index_entry,
+    open_prepared,
+    write_index,
+)
+from sleepjax.errors import InputError, warn
+from sleepjax.io.progress import progress_bar
+from sleepjax.preprocessing.night import needs_microvolts, preprocess
+
+_log = logging.getLogger(__name__)
+_MOST_READERS = 8  # Each holds a night in memory.
+
+
+@dataclass(frozen=True, eq=False)
+class _Ready:
+    signal: np.ndarray
+    stages: np.ndarray
+    present: np.ndarray
+    channels: tuple[str, ...]
+    epoch_s: float
+    digest: str
+
+
+def prepare(spec: DataSpec, steps: Preprocessing) -> Prepared:
+    """Opens the prepared copy of a cohort, building it first if there is none for these files.
+
+    Of several processes that ask at once, one builds while the others wait.
+    """
+    nights = list_nights(spec)
+    folder = data_dir() / "sleepjax" / spec.name / _key(spec, steps, nights)
+    if not folder.exists():
+        folder.parent.mkdir(parents=True, exist_ok=True)
+        with FileLock(folder.with_suffix(".lock")):
+            if not folder.exists():
+                _build(folder, spec, steps, nights)
+    prepared = open_prepared(folder)
+    if prepared.skipped:
+        warn(f"left out as unreadable: {', '.join(prepared.skipped)}. {folder} records why.")
+    return prepared
+
+
+def _key(spec: DataSpec, steps: Preprocessing, nights: Sequence[Night]) -> str:
+    """Changes with any file or setting. Defaults are left out, so a new field changes no key."""
+    settings = [
+        {f.name: getattr(part, f.name) for f in fields if getattr(part, f.name) != f.default}
+        for part in (spec, steps)
+        for fields in [dataclasses.fields(part)]
+    ]
+    files = [(n.name, n.subject, [_stamp(path) for path in n.files]) for n in nights]
+    text = json.dumps([FORMAT_VERSION, settings, files], sort_keys=True)
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+def _stamp(path: Path) -> tuple[Any, ...]:
+    try:
+        status = path.stat()
+    except OSError:  # Reading the night will report it, along with every other bad one.
+        return (path.name,)
+    # The change time also catches a tool that rewrites a file and restores its date.
+    return path.name, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+
+def _build(folder: Path, spec: DataSpec, steps: Preprocessing, nights: Sequence[Night]) -> None:
+    from sleepjax.datasets.shards import night_examples, write_shards
+
+    _log.info("Preparing %d nights of %s.", len(nights), spec.name)
+    bad: dict[str, str] = {}
+    entries, digest = [], hashlib.sha256()
+    stream = _sound_nights(nights, steps, bad)
+    head = next(stream, None)
+    if head is None:
+        raise _bad_nights(bad, len(nights))
+    first = dataclasses.replace(head[1], signal=head[1].signal[:1].copy())
+    stream = itertools.chain([head], stream)
+
+    def next_shard() -> Iterator[tuple[int, dict[str, Any]]]:
+        # Sound nights fill the shards in order; each skipped one leaves an empty shard at the end.
+        for night, ready in itertools.islice(stream, 1):
+            entries.append(index_entry(night.name, night.subject, ready.stages, ready.present))
+            digest.update(json.dumps([night.name, night.subject, ready.digest]).encode())
+            if spec.skip_bad or not bad:
+                rows = {"stages": ready.stages.astype(np.int32), "present": ready.present}
+                yield from night_examples(night.name, night.subject, ready.signal, **rows)
+
+    scratch, shape = folder.with_suffix(".draft"), first.signal.shape[1:]
+    shutil.rmtree(scratch, ignore_errors=True)  # What a killed build left.
+    try:
+        with contextlib.redirect_stdout(io.StringIO()):  # TFDS prints its progress there.
+            built = write_shards(scratch, spec.name, shape, [next_shard] * len(nights))
+        next(stream, None)
+        if bad and not spec.skip_bad:
+            raise _bad_nights(bad, len(nights))
+        for entry, shard in zip(entries, sorted(built.glob("*.array_record-*")), strict=False):
+            entry["shard"] = shard.name
+        write_index(
+            built,
+            nights=entries,
+            skipped=bad,
+            fingerprint=digest.hexdigest()[:16],
+            shape=shape,
+            channels=first.channels,
+            epoch_s=first.epoch_s,
+            simulated=get_cohort(spec.name).simulated,
+        )
+        built.rename(folder)
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _sound_nights(
+    nights: Sequence[Night], steps: Preprocessing, bad: dict[str, str]
+) -> Iterator[tuple[Night, _Ready]]:
+    """Yields the nights in order, reading a few ahead, and notes those that fail in `bad`."""
+    workers, expected = min(os.cpu_count() or 1, _MOST_READERS), None
+    with ThreadPoolExecutor(workers) as pool, progress_bar() as bar:
+        jobs = (pool.submit(_read, night, steps) for night in nights)
+        ahead: deque[Future[_Ready]] = deque(itertools.islice(jobs, workers))
+        for night in bar.track(nights, description="Preparing"):
+            try:
+                ready = ahead.popleft().result()
+            except (InputError, OSError) as error:
+                bad[night.name] = str(error)
+                continue
+            finally:
+                ahead.extend(itertools.islice(jobs, 1))
+            expected = expected or (night.name, ready.signal.shape[1:])
+            if ready.signal.shape[1:] == expected[1]:
+                yield night, ready
+            else:
+                bad[night.name] = (
+                    f"its epochs have the shape {ready.signal.shape[1:]}, but those of "
+                    f"{expected[0]} have {expected[1]}. Set preprocessing.rate_hz if rates differ."
+                )
+
+
+def _read(night: Night, steps: Preprocessing) -> _Ready:
+    epochs, stages = night.read()
+    signal, present = preprocess(epochs, steps, night.name)
+    if not (stages[present] >= 0).any():
+        raise InputError("no epoch has both a stage and a signal.")
+    if not epochs.calibrated and needs_microvolts(steps):
+        warn("some nights are not in µV, and are used unscaled. Set preprocessing.scaling=zscore.")
+    digest = hashlib.sha256(np.ascontiguousarray(epochs.signal, np.float32).data)
+    digest.update(stages.astype(np.int8).tobytes())
+    return _Ready(signal, stages, present, epochs.channels, epochs.row_s, digest.hexdigest())
+
+
+def _bad_nights(bad: dict[str, str], total: int) -> InputError:
+    reasons = " ".join(f"[{name}] {reason}" for name, reason in bad.items())
+    advice = " To leave them out, add --config.data.skip_bad=True." if len(bad) < total else ""
+    return InputError(f"{len(bad)} of {total} nights cannot be used. {reasons}{advice}")

@@ -1,0 +1,92 @@
+"""The devices and processes of a run: one mesh, with the batch split along `data`."""
+
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import jax
+import numpy as np
+from jax.experimental import multihost_utils
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+
+from sleepjax.errors import InputError, RunError, warn
+
+_T = TypeVar("_T")
+
+
+def data_mesh(local: bool = False) -> Mesh:
+    """All devices of the run, process by process; or only those of this process."""
+    devices = jax.local_devices() if local else jax.devices()
+    return Mesh(np.array(sorted(devices, key=lambda d: (d.process_index, d.id))), ("data",))
+
+
+def split_by_batch(mesh: Mesh) -> NamedSharding:
+    """The sharding of anything whose first axis is the batch."""
+    return NamedSharding(mesh, PartitionSpec("data"))
+
+
+def replicated(mesh: Mesh) -> NamedSharding:
+    """The sharding of weights and other state."""
+    return NamedSharding(mesh, PartitionSpec())
+
+
+def place(tree: _T, sharding: NamedSharding) -> _T:
+    """Puts this process's part of each array on its devices."""
+    return jax.tree.map(
+        lambda x: jax.make_array_from_process_local_data(sharding, np.asarray(x)), tree
+    )
+
+
+def to_host(tree: _T) -> _T:
+    """A NumPy copy of replicated arrays, which outlives their donation."""
+    return jax.tree.map(lambda x: np.array(x.addressable_data(0)), tree)
+
+
+def describe_devices() -> str:
+    """Names the devices, and warns if a GPU is being left idle."""
+    first = jax.devices()[0]
+    if first.platform == "cpu" and _has_nvidia_gpu():
+        warn('this machine has a GPU, but JAX runs on the CPU. Run: pip install "sleepjax[cuda]".')
+    processes = f" in {jax.process_count()} processes" if jax.process_count() > 1 else ""
+    return f"{jax.device_count()} × {first.device_kind}{processes}"
+
+
+def _has_nvidia_gpu() -> bool:
+    return any(Path("/dev").glob("nvidia[0-9]*"))
+
+
+def is_leader() -> bool:
+    """Whether this is the one process that writes logs, checkpoints and results."""
+    return jax.process_index() == 0
+
+
+def from_leader(tree: _T) -> _T:
+    """The leader's arrays, on every process."""
+    return tree if jax.process_count() == 1 else multihost_utils.broadcast_one_to_all(tree)
+
+
+def sum_over_processes(array: np.ndarray) -> np.ndarray:
+    """Adds up what each process computed of one array."""
+    if jax.process_count() == 1:
+        return array
+    return multihost_utils.process_allgather(array).sum(axis=0)
+
+
+def on_leader(action: Callable[[], Any]) -> Any:
+    """Runs `action` on the leader alone. Every process gets its JSON result, or its error."""
+    if jax.process_count() == 1:
+        return action()
+    outcome: dict[str, Any] = {}
+    if is_leader():
+        try:
+            outcome = {"result": action()}
+        except (InputError, RunError, OSError) as error:
+            outcome = {"error": str(error), "input": isinstance(error, InputError)}
+    payload = np.frombuffer(json.dumps(outcome).encode(), np.uint8)
+    size = int(from_leader(np.int32(len(payload))))
+    payload = from_leader(np.resize(payload, size).astype(np.int32))
+    outcome = json.loads(payload.astype(np.uint8).tobytes())
+    if "error" in outcome:
+        raise (InputError if outcome["input"] else RunError)(outcome["error"])
+    return outcome["result"]

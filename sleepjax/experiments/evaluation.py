@@ -1,0 +1,119 @@
+"""Evaluating a trained model, and writing its results and report."""
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from sleepjax.analysis.scored import ScoredNight
+from sleepjax.analysis.summary import summarise
+from sleepjax.config.data import DataSpec
+from sleepjax.config.fields import SplitSpec
+from sleepjax.datasets.builder import prepare
+from sleepjax.datasets.prepared import PreparedNight
+from sleepjax.devices import on_leader
+from sleepjax.errors import InputError, warn
+from sleepjax.io.atomic import write_text
+from sleepjax.pipeline.splits import make_split
+from sleepjax.scoring.scorer import make_scorer
+from sleepjax.storage.history import read_history
+from sleepjax.storage.results import check_replaceable, write_results
+from sleepjax.storage.run_folder import check_same_data
+from sleepjax.storage.trained import Trained, subjects_seen
+from sleepjax.training.validation import score_nights
+
+
+def evaluate_run(trained: Trained, workdir: Path, output: Path, source: str = "") -> dict[str, Any]:
+    """Scores a run's own test subjects. `source` is where its nights are, if they have moved."""
+    config = trained.info.config
+    if not trained.subjects["test"]:
+        raise InputError(f"{workdir} has no test subjects. Name other nights with --dataset.")
+    if output != workdir / "evaluation":
+        check_replaceable(output)
+    data = prepare(replace(config.data, source=source or config.data.source), config.preprocessing)
+    check_same_data(workdir, trained.info, data.fingerprint)
+    metrics = evaluate_split(trained, make_split(data.nights, config).test, workdir, output)
+    return metrics or {}
+
+
+def evaluate_other(trained: Trained, spec: DataSpec, workdir: Path, output: Path) -> dict[str, Any]:
+    """Scores every night of another data set."""
+    check_replaceable(output)
+    data = prepare(spec, trained.info.config.preprocessing)
+    same = data.fingerprint == trained.info.data_fingerprint
+    name = trained.info.config.data.name if same else spec.name
+    if seen := subjects_seen(trained, name, [night.subject for night in data.nights]):
+        warn(f"the model was trained on subjects named {', '.join(seen)}: their scores may leak.")
+    nights = score_nights(make_scorer(trained), data.nights)
+    metrics = _metrics(trained, nights, workdir) | {
+        "dataset": spec.name,
+        "simulated": data.simulated,
+        "epoch_s": data.epoch_s,
+        "leaky": same,
+        "protocol": f"Every night of {spec.name}, scored by a model trained on "
+        f"{'these very nights' if same else trained.info.config.data.name}.",
+    }
+    on_leader(lambda: _write(trained, metrics, nights, workdir, output))
+    return metrics
+
+
+def evaluate_split(
+    trained: Trained, test: Sequence[PreparedNight], workdir: Path, output: Path
+) -> dict[str, Any] | None:
+    """Scores the test side of the run's split. With nobody there, only a report is written."""
+    nights = score_nights(make_scorer(trained), test) if test else []
+    metrics = _metrics(trained, nights, workdir) if nights else None
+    on_leader(lambda: _write(trained, metrics, nights, workdir, output))
+    return metrics
+
+
+def describe_protocol(split: SplitSpec, tested: str) -> str:
+    """The protocol in words. `tested` says which folds were run."""
+    if split.protocol == "leaky_sequences":
+        return (
+            f"Sequences of all nights pooled and shuffled, {tested}. This leaks: the same people "
+            "and nights are trained on and tested, so the scores are too high."
+        )
+    tested = "with a fixed test set" if split.test_subjects else tested
+    return f"Split by subject, {tested}. Test subjects had no part in training or in any choice."
+
+
+def _metrics(trained: Trained, nights: Sequence[ScoredNight], workdir: Path) -> dict[str, Any]:
+    info, split, history = trained.info, trained.info.config.split, read_history(workdir)
+    folds = "one subject left out" if split.folds == -1 else f"of {split.folds}"
+    return {
+        **summarise(nights),
+        "model": info.config.model["name"],
+        "dataset": info.config.data.name,
+        "simulated": info.simulated,
+        "leaky": split.protocol == "leaky_sequences",
+        "protocol": describe_protocol(split, f"fold {split.fold} {folds}"),
+        "epoch_s": info.input.epoch_s,
+        "parameters": info.parameters,
+        "step": trained.step,
+        "temperature": trained.temperature,
+        "training_s": history[-1]["elapsed_s"] if history else None,
+    }
+
+
+def report_path(workdir: Path, output: Path) -> Path:
+    """The run's own results have their report beside them; others have it within."""
+    return (workdir if output == workdir / "evaluation" else output) / "report.html"
+
+
+def _write(
+    trained: Trained,
+    metrics: dict[str, Any] | None,
+    nights: Sequence[ScoredNight],
+    workdir: Path,
+    output: Path,
+) -> None:
+    from sleepjax.reports.run import run_report
+
+    name, config = workdir.resolve().name, dataclasses.asdict(trained.info.config)
+    history = read_history(workdir)
+    page = run_report(name, metrics, nights, config, {name: history} if history else {})
+    write_text(report_path(workdir, output), page)
+    if metrics:
+        write_results(output, metrics, nights)

@@ -1,0 +1,104 @@
+"""A whole run: prepare, train or resume, then evaluate."""
+
+import logging
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from sleepjax.config.fields import Experiment
+from sleepjax.datasets.builder import prepare
+from sleepjax.datasets.prepared import Prepared
+from sleepjax.devices import data_mesh, describe_devices, on_leader
+from sleepjax.experiments.evaluation import evaluate_split
+from sleepjax.models import build_model
+from sleepjax.pipeline.sampling import Sampler, make_sampler
+from sleepjax.pipeline.splits import Split, make_split
+from sleepjax.storage.checkpoints import Progress
+from sleepjax.storage.run_folder import (
+    ModelInput,
+    RunInfo,
+    check_resumable,
+    check_same_data,
+    locked,
+    write_info,
+)
+from sleepjax.storage.trained import Trained
+from sleepjax.training.loop import check_batch, fit, last_step
+from sleepjax.training.start import borrowed_variables, count_trainable, starting_point
+
+_log = logging.getLogger(__name__)
+
+
+def train(config: Experiment, workdir: Path) -> dict[str, Any] | None:
+    """Trains in `workdir`, from its checkpoint if it has one, and returns the test metrics.
+
+    Nothing is written until the config and the data have passed every check.
+    """
+    build_model(config.model)
+    check_batch(config)
+    on_leader(lambda: bool(check_resumable(workdir, config)))
+    data = prepare(config.data, config.preprocessing)
+    split = make_split(data.nights, config)
+    sampler, shape = make_sampler(split.train, config), data.nights[0].shape
+    described = ModelInput(data.channels, data.epoch_s, shape)
+    info = RunInfo(
+        config, described, count_trainable(config, shape), data.fingerprint, data.simulated
+    )
+    borrowed = None
+    if config.train.init_from and on_leader(lambda: not any(workdir.glob("checkpoints/*[0-9]"))):
+        borrowed = borrowed_variables(config, shape, split.subjects()["test"])
+    with ExitStack() as stack:
+        on_leader(lambda: _claim(workdir, config, data, stack))
+        start = starting_point(config, shape, borrowed, workdir, data_mesh())
+        on_leader(lambda: _record(workdir, info, split, sampler, start[2]))
+        checkpoint = fit(sampler, split, start, workdir)
+        progress = checkpoint.progress
+        if progress.stopped_early:
+            _log.info(
+                "The run stopped early, at step %d: the validation loss had not improved for %d "
+                "passes. It stays as it is.",
+                progress.step,
+                progress.stale_passes,
+            )
+        trained = Trained(
+            info, checkpoint.chosen, progress.temperature, progress.chosen_step, split.subjects()
+        )
+        return evaluate_split(trained, split.test, workdir, workdir / "evaluation")
+
+
+def _claim(workdir: Path, config: Experiment, data: Prepared, stack: ExitStack) -> None:
+    stack.enter_context(locked(workdir))
+    if earlier := check_resumable(workdir, config):
+        check_same_data(workdir, earlier, data.fingerprint)
+
+
+def _record(
+    workdir: Path, info: RunInfo, split: Split, sampler: Sampler, progress: Progress
+) -> None:
+    """Says what is about to happen, and writes the config unless the run is over."""
+    if progress.stopped_early:
+        return
+    config, last, earlier = info.config, last_step(sampler), check_resumable(workdir, info.config)
+    if earlier and earlier.config.train.passes < config.train.passes:
+        _log.info(
+            "train.passes rose from %d to %d, which stretches the schedule from here on.",
+            earlier.config.train.passes,
+            config.train.passes,
+        )
+    if progress.step >= last:
+        _log.info("The run is already at step %d.", progress.step)
+    else:
+        sides = ", ".join(f"{len(ids)} {side}" for side, ids in split.subjects().items())
+        _log.info(
+            "%s %s (%s parameters) on %s: steps %d to %d. Subjects: %s.",
+            "Resuming" if progress.step else "Training",
+            config.model["name"],
+            f"{info.parameters:,}",
+            describe_devices(),
+            progress.step + 1,
+            last,
+            sides,
+        )
+        # The old scores would no longer be those of the checkpoint.
+        (workdir / "evaluation" / "metrics.json").unlink(missing_ok=True)
+    write_info(workdir, info, split.subjects())

@@ -1,0 +1,180 @@
+"""Orbax checkpoints. Each holds the latest state, the best weights so far, and the progress.
+
+One process writes them from host memory, so they restore on any number of devices.
+"""
+
+import dataclasses
+import hashlib
+import json
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import orbax.checkpoint as ocp
+from flax.traverse_util import flatten_dict, unflatten_dict
+
+from sleepjax.errors import InputError, RunError, warn
+
+FORMAT_VERSION = 1
+_KEPT = 2
+
+
+@dataclass(frozen=True)
+class Progress:
+    """The loop's own state.
+
+    Attributes:
+        best_step, best_score, best_temperature: Of the best scheduled validation.
+        best_loss, stale_passes: For early stopping.
+        use_latest: Whether the latest weights are the run's model, and not the best ones.
+        temperature: Calibrates the run's model.
+    """
+
+    step: int = 0
+    elapsed_s: float = 0.0
+    best_step: int = 0
+    best_score: float | None = None
+    best_temperature: float = 1.0
+    best_loss: float | None = None
+    stale_passes: int = 0
+    stopped_early: bool = False
+    use_latest: bool = True
+    temperature: float = 1.0
+
+    @property
+    def chosen_step(self) -> int:
+        """The step whose weights are the run's model."""
+        return self.step if self.use_latest else self.best_step
+
+
+@dataclass(frozen=True, eq=False)
+class Checkpoint:
+    """`latest` is the train state and `best` a model's variables, as nested dicts of arrays."""
+
+    latest: dict[str, Any]
+    best: dict[str, Any]
+    progress: Progress
+
+    @property
+    def chosen(self) -> dict[str, Any]:
+        """The variables of the run's model."""
+        source = self.latest if self.progress.use_latest else self.best
+        return {name: source.get(name, {}) for name in ("params", "batch_stats")}
+
+
+def _alone() -> Any:
+    """Tells Orbax not to wait for the other processes."""
+    import jax
+
+    me = jax.process_index()
+    return ocp.options.MultiprocessingOptions(primary_host=me, active_processes={me})
+
+
+def _checksum(arrays: dict[str, Any], progress: dict[str, Any]) -> str:
+    digest = hashlib.sha256(json.dumps(progress, sort_keys=True).encode())
+    for path, array in sorted(flatten_dict(arrays).items()):
+        digest.update("/".join(path).encode() + np.asarray(array).tobytes())
+    return digest.hexdigest()
+
+
+def _steps(folder: Path) -> list[int]:
+    return sorted((int(p.name) for p in folder.glob("*") if p.name.isdecimal()), reverse=True)
+
+
+def _read(path: Path) -> Checkpoint:
+    notes = json.loads((path / "progress" / "metadata").read_text(encoding="utf-8"))
+    if notes["format_version"] > FORMAT_VERSION:
+        raise InputError(f"{path} was written by a later sleepjax. Upgrade sleepjax.")
+    handler = ocp.StandardCheckpointHandler(multiprocessing_options=_alone())
+    with ocp.Checkpointer(handler, multiprocessing_options=_alone()) as reader:
+        arrays = reader.restore(path.resolve() / "arrays")
+    if _checksum(arrays, notes["progress"]) != notes["checksum"]:
+        raise ValueError("its checksum does not match")
+    return Checkpoint(arrays["latest"], arrays.get("best", {}), Progress(**notes["progress"]))
+
+
+def read_checkpoint(workdir: Path) -> Checkpoint | None:
+    """The newest sound checkpoint, or None if none was ever saved. Changes nothing."""
+    folder, damaged = workdir / "checkpoints", []
+    for step in _steps(folder):
+        try:
+            checkpoint = _read(folder / str(step))
+        except InputError:
+            raise
+        except Exception:  # Orbax and TensorStore raise all kinds for a damaged file.
+            damaged.append(str(folder / str(step)))
+            continue
+        if damaged:
+            warn(f"the checkpoint {damaged[0]} is damaged. Using that of step {step}.")
+        return checkpoint
+    if damaged:
+        raise InputError(
+            f"every checkpoint is damaged: {', '.join(damaged)}. Restore one from a backup, or "
+            f"delete {folder} to train from the start."
+        )
+    return None
+
+
+class CheckpointWriter:
+    """Saves in the background, and keeps the last two checkpoints."""
+
+    def __init__(self, workdir: Path, resumed_step: int) -> None:
+        self._folder = (workdir / "checkpoints").resolve()
+        self._folder.mkdir(exist_ok=True)
+        for step in _steps(self._folder):
+            if step > resumed_step:  # Damaged, or the run would have resumed from it.
+                aside = self._folder / f"damaged-{step}"
+                shutil.rmtree(aside, ignore_errors=True)
+                (self._folder / str(step)).rename(aside)
+        self._remove_unfinished()
+        options = ocp.CheckpointManagerOptions(
+            max_to_keep=_KEPT, create=False, multiprocessing_options=_alone()
+        )
+        self._manager = ocp.CheckpointManager(self._folder, options=options)
+
+    def save(self, checkpoint: Checkpoint) -> None:
+        """Starts a save, once the one before is done."""
+        arrays = unflatten_dict(
+            flatten_dict({"latest": checkpoint.latest, "best": checkpoint.best})
+        )
+        progress = dataclasses.asdict(checkpoint.progress)
+        notes = {
+            "format_version": FORMAT_VERSION,
+            "progress": progress,
+            "checksum": _checksum(arrays, progress),
+        }
+        items = ocp.args.Composite(
+            arrays=ocp.args.StandardSave(arrays), progress=ocp.args.JsonSave(notes)
+        )
+        with self._reporting():
+            self._manager.save(checkpoint.progress.step, args=items, force=True)
+
+    def check(self) -> None:
+        """Raises if a save in the background has failed."""
+        with self._reporting():
+            if not self._manager.is_saving_in_progress():
+                self._manager.wait_until_finished()
+
+    def close(self) -> None:
+        """Waits for the last save."""
+        with self._reporting():
+            self._manager.close()
+
+    def _remove_unfinished(self) -> None:
+        for path in self._folder.glob("*.orbax-checkpoint-tmp*"):
+            shutil.rmtree(path, ignore_errors=True)
+
+    @contextmanager
+    def _reporting(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            self._remove_unfinished()
+            raise RunError(
+                f"a checkpoint could not be saved in {self._folder}: {str(error)[:300]}. Earlier "
+                "ones are intact. Free some disk space, then run the same command again."
+            ) from error

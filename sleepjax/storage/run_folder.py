@@ -1,0 +1,141 @@
+"""The run folder: its config, its split, and the lock of the process that writes to it."""
+
+import dataclasses
+import importlib.metadata
+import logging
+import platform
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from sleepjax import __version__
+from sleepjax.config.checks import build
+from sleepjax.config.fields import Experiment
+from sleepjax.config.loading import flat_fields
+from sleepjax.errors import InputError
+from sleepjax.io.atomic import write_json
+from sleepjax.storage.versions import read_versioned
+
+FORMAT_VERSION = 1
+_OWN_NAMES = ("split.json", "history.jsonl", "checkpoints", "evaluation", "report.html")
+_LIBRARIES = ("jax", "jaxlib", "flax", "optax", "orbax-checkpoint", "grain", "numpy", "scipy")
+_FREE_FIELDS = {  # These may change between two starts of one run.
+    "data.source",  # The fingerprint guards the data, so a folder may move.
+    "train.max_steps",
+    "train.checkpoint_every",
+    "train.log_every",
+    "train.profile_steps",
+    "train.deterministic",
+}
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class ModelInput:
+    """What a model was trained on: channels, seconds of each epoch, and an epoch's shape."""
+
+    channels: tuple[str, ...]
+    epoch_s: float
+    shape: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class RunInfo:
+    """The content of `config.json`."""
+
+    config: Experiment
+    input: ModelInput
+    parameters: int
+    data_fingerprint: str
+    simulated: bool
+
+    def to_json(self) -> dict[str, Any]:
+        """The config's sections, with the other facts beside them."""
+        facts = dataclasses.asdict(self)
+        return {**facts.pop("config"), **facts}
+
+
+def info_from_json(content: Mapping[str, Any], path: Path) -> RunInfo:
+    """The inverse of `RunInfo.to_json`; `path` is for the error."""
+    try:
+        config = {
+            f.name: content[f.name] for f in dataclasses.fields(Experiment) if f.name in content
+        }
+        facts = {f.name: content[f.name] for f in dataclasses.fields(RunInfo)[1:]}
+        return build(RunInfo, {"config": config, **facts})
+    except (KeyError, TypeError, AttributeError, InputError) as error:
+        raise InputError(f"{path} is damaged, or from a later sleepjax: {error}") from error
+
+
+def read_info(workdir: Path) -> RunInfo:
+    """What a run folder says about its run."""
+    path = workdir / "config.json"
+    if not path.exists():
+        folds = " Choose one of its fold-K folders." if any(workdir.glob("fold-*")) else ""
+        raise InputError(f"{workdir} is not a run folder: it has no config.json.{folds}")
+    return info_from_json(read_versioned(path, FORMAT_VERSION), path)
+
+
+def check_resumable(workdir: Path, config: Experiment) -> RunInfo | None:
+    """The run that `workdir` holds, if any. Raises unless `config` may go on with it."""
+    if workdir.exists() and not workdir.is_dir():
+        raise InputError(f"the work folder {workdir} is a file. Choose another --workdir.")
+    if not (workdir / "config.json").exists():
+        for name in (*_OWN_NAMES, "fold-*"):
+            for path in workdir.glob(name):
+                raise InputError(
+                    f"{workdir} is not a run folder, but holds {path.name}. Choose another "
+                    "--workdir."
+                )
+        return None
+    info = read_info(workdir)
+    old, new = flat_fields(info.config), flat_fields(config)
+    # A field that a later release added to a model has its default, and is not compared.
+    changes = [
+        f"{name} is {old[name]!r} there, not {new[name]!r}"
+        for name in old
+        if name in new and name not in _FREE_FIELDS and old[name] != new[name]
+        if name != "train.passes" or new[name] < old[name]
+    ]
+    if changes:
+        raise InputError(
+            f"{workdir} holds a run with another config: {'; '.join(changes[:3])}. Use its "
+            "config, or another --workdir."
+        )
+    return info
+
+
+def check_same_data(workdir: Path, info: RunInfo, fingerprint: str) -> None:
+    """Raises if the nights are not those that the run began with."""
+    if info.data_fingerprint != fingerprint:
+        raise InputError(
+            f"the nights are not those that {workdir} was trained on (fingerprint {fingerprint}, "
+            f"not {info.data_fingerprint}). Restore them, or start a run in another folder."
+        )
+
+
+def write_info(workdir: Path, info: RunInfo, split: Mapping[str, list[str]]) -> None:
+    """Writes `config.json` and `split.json`."""
+    versions = {name: importlib.metadata.version(name) for name in _LIBRARIES}
+    versions |= {"sleepjax": __version__, "python": platform.python_version()}
+    content = {"format_version": FORMAT_VERSION, **info.to_json(), "versions": versions}
+    write_json(workdir / "config.json", content)
+    write_json(workdir / "split.json", split)
+
+
+@contextmanager
+def locked(workdir: Path) -> Iterator[None]:
+    """Keeps other writers out. The system frees the lock when a process dies."""
+    from filelock import FileLock, Timeout
+
+    workdir.mkdir(parents=True, exist_ok=True)
+    try:
+        held = FileLock(workdir / ".lock").acquire(timeout=0)
+    except Timeout:
+        raise InputError(
+            f"another process is training in {workdir}. Wait for it, or choose another --workdir."
+        ) from None
+    with held:
+        yield

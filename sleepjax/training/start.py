@@ -1,0 +1,88 @@
+"""Where training starts: fresh weights, those of a trained model, or a checkpoint."""
+
+import dataclasses
+import logging
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+from flax import serialization
+from flax.traverse_util import flatten_dict, unflatten_dict
+from jax.sharding import Mesh
+
+from sleepjax.config.fields import Experiment
+from sleepjax.config.loading import flat_fields
+from sleepjax.devices import from_leader, is_leader, on_leader, place, replicated
+from sleepjax.errors import InputError, warn
+from sleepjax.models import build_model
+from sleepjax.storage.checkpoints import Progress, read_checkpoint
+from sleepjax.storage.trained import read_trained, subjects_seen
+from sleepjax.training.step import TrainState, init_state, init_variables
+
+_log = logging.getLogger(__name__)
+
+
+def variable_shapes(config: Experiment, shape: tuple[int, ...]) -> dict[str, Any]:
+    """The shapes of the model's variables for epochs of `shape`, without computing anything."""
+    return init_variables.eval_shape(build_model(config.model), shape, np.int32(0))
+
+
+def count_trainable(config: Experiment, shape: tuple[int, ...]) -> int:
+    """The parameters that training changes."""
+    params = variable_shapes(config, shape)["params"]
+    frozen = [n for n in params if config.train.freeze_encoder and n.startswith("encoder")]
+    return sum(
+        x.size for name in params if name not in frozen for x in jax.tree.leaves(params[name])
+    )
+
+
+def borrowed_variables(config: Experiment, shape: tuple[int, ...], tested: list[str]) -> Any:
+    """The variables of `train.init_from`, once it is clear that they fit."""
+    source = config.train.init_from
+    trained = read_trained(source)
+    wanted = variable_shapes(config, shape)
+    old, new = flat_fields(trained.info.config), flat_fields(config)
+    shapes = [flatten_dict(jax.tree.map(np.shape, dict(v))) for v in (trained.variables, wanted)]
+    changed = [
+        f"{name} is {old[name]!r} there, not {new[name]!r}"
+        for name in old
+        if name.startswith(("model.", "preprocessing.")) and new.get(name, old[name]) != old[name]
+    ]
+    if shapes[0] != shapes[1]:
+        cause = "; ".join(changed) or f"it reads epochs of {trained.info.input.shape}, not {shape}"
+        raise InputError(f"train.init_from {source!r} does not fit this model: {cause}.")
+    if changed:
+        warn(f"train.init_from {source!r} was trained otherwise: {'; '.join(changed)}.")
+    if seen := subjects_seen(trained, config.data.name, tested):
+        warn(
+            f"train.init_from {source!r} was trained on subjects named {', '.join(seen)}. "
+            "If those are this run's test subjects, its scores leak."
+        )
+    return {"batch_stats": {}, **trained.variables}
+
+
+def starting_point(
+    config: Experiment, shape: tuple[int, ...], borrowed: Any, workdir: Path, mesh: Mesh
+) -> tuple[TrainState, dict[str, Any], Progress]:
+    """The train state on the mesh, the best variables so far, and the loop's progress."""
+    found = []
+
+    def restore() -> dict[str, Any] | None:
+        found.append(read_checkpoint(workdir))
+        return found[0] and dataclasses.asdict(found[0].progress)
+
+    stored = on_leader(restore)
+    if stored is None:
+        variables = borrowed or init_variables(build_model(config.model), shape, config.seed)
+        state = jax.device_get(init_state(config.train, variables))
+        return place(state, replicated(mesh)), {}, Progress()
+    template = init_state.eval_shape(config.train, variable_shapes(config, shape))
+    state = jax.tree.map(lambda x: np.zeros(x.shape, x.dtype), template)
+    if is_leader():
+        # A checkpoint leaves out the empty parts of the state, which the template still has.
+        flat = flatten_dict(serialization.to_state_dict(state), keep_empty_nodes=True)
+        flat |= flatten_dict(found[0].latest)
+        state = serialization.from_state_dict(state, unflatten_dict(flat))
+    best = found[0].best if is_leader() else {}
+    return place(from_leader(state), replicated(mesh)), best, Progress(**stored)
