@@ -8,6 +8,15 @@ from jax import Array
 _SMALL = nn.initializers.variance_scaling(0.01, "fan_in", "truncated_normal")
 
 
+def maximum(x: Array, axis: int) -> Array:
+    """`x.max(axis)`, with a gradient that is always finite.
+
+    The gradient of `max` divides by the number of values that equal the maximum. XLA may compute
+    `x` a second time for that, rounded differently, and then none does.
+    """
+    return jnp.take_along_axis(x, x.argmax(axis, keepdims=True), axis).squeeze(axis)
+
+
 class ChannelAttention(nn.Module):
     """Scales each channel by `sigmoid(MLP(mean over time) + MLP(max over time))`.
 
@@ -20,11 +29,11 @@ class ChannelAttention(nn.Module):
     def __call__(self, x: Array, present: Array | None = None) -> Array:
         channels = x.shape[-1]
         if present is None:
-            mean, peak = x.mean(1), x.max(1)
+            mean, peak = x.mean(1), maximum(x, 1)
         else:
             here = present[..., None]
             mean = x.sum(1, jnp.float32, where=here) / jnp.maximum(here.sum(1), 1)
-            peak = jnp.where(here.any(1), x.max(1, where=here, initial=-jnp.inf), 0)
+            peak = jnp.where(here.any(1), maximum(jnp.where(here, x, -jnp.inf), 1), 0)
         pooled = jnp.stack([mean.astype(x.dtype), peak])
         # Positive inputs leave each hidden ReLU dead by even odds, so a few are not enough.
         hidden = nn.Dense(max(channels // self.reduction, 8), False, name="hidden")(pooled)
@@ -37,7 +46,7 @@ class SpatialAttention(nn.Module):
 
     @nn.compact
     def __call__(self, x: Array) -> Array:
-        pooled = jnp.stack([x.mean(-1), x.max(-1)], axis=-1)
+        pooled = jnp.stack([x.mean(-1), maximum(x, -1)], axis=-1)
         scores = nn.Conv(1, (7,), use_bias=False, kernel_init=_SMALL, name="conv")(pooled)
         return x * nn.sigmoid(scores)
 

@@ -15,7 +15,7 @@ import numpy as np
 from flax import linen as nn
 from jax import Array
 
-from sleepjax.models.attention import AttentionPool
+from sleepjax.models.attention import AttentionPool, maximum
 from sleepjax.models.layers import BatchNorm, Conv, EpochwiseModel, max_pool, per_epoch, scaled
 from sleepjax.models.limits import require, require_dropout, require_positive
 from sleepjax.models.recurrent import LSTM
@@ -124,4 +124,4 @@ class CnnLstm(EpochwiseModel):
     def _cnn2d(self, x: Array, present: Array, train: bool) -> Array:
         x = _Convolutions2d(self.width, self.conv_dropout, name="encoder")(x, train)
         bins = _frames(x, _TIME_BINS, size=-(-x.shape[-2] // _TIME_BINS))
-        return bins.max(axis=-2).reshape(len(x), -1)
+        return maximum(bins, axis=-2).reshape(len(x), -1)

@@ -1,6 +1,6 @@
 """Every model and variant at a tiny size: a config's `model` section, by variant id."""
 
-_RESNET_SE_LSTM = {"name": "resnet_se_lstm", "width": 0.125}
+_RESNET_SE_LSTM = {"name": "resnet_se_lstm", "width": 0.25}
 _SE_RESNET = {
     "name": "se_resnet_bilstm",
     "width": 1 / 32,
@@ -9,7 +9,7 @@ _SE_RESNET = {
 }
 _MARESNET = {"name": "maresnet_bigru", "width": 1 / 32, "gru_features": 256, "dense_features": 512}
 _RESNET = {**_MARESNET, "kernels": (3,), "attention": False}
-_UNET = {"name": "mse_unet_cbam", "width": 0.125, "features": (64, 32, 32, 32, 32)}
+_UNET = {"name": "mse_unet_cbam", "width": 0.125, "features": (64,) * 5, "mse_features": (64,) * 5}
 _CNN_LSTM = {"name": "cnn_lstm", "width": 0.25, "steps": 50}
 
 TINY = {
