@@ -1,11 +1,12 @@
 """Two scorings of one night, put on the same epochs."""
 
-from datetime import datetime
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sleepjax.errors import InputError, warn
+from sleepjax.io.clock import seconds_after
 from sleepjax.io.hypnogram import Hypnogram
 from sleepjax.stages import EPOCH_S, STAGES, UNSCORED
 
@@ -22,22 +23,20 @@ def stage_codes(stages: Hypnogram | ArrayLike, what: str) -> np.ndarray:
     return codes.astype(np.int64)
 
 
-def seconds_between(earlier: datetime | None, later: datetime | None) -> float:
-    """How far `later` lies after `earlier`; 0 if one is unknown.
+def on_clock_of(reference: Hypnogram, scored: Hypnogram) -> Hypnogram:
+    """The reference with its onset counted from the start of `scored`.
 
-    Few sleep formats hold a time zone, so if only one of the two has it, wall clocks are compared.
+    If either has no start, they are taken to share one.
     """
-    if earlier is None or later is None:
-        return 0.0
-    if earlier.tzinfo is None or later.tzinfo is None:
-        earlier, later = earlier.replace(tzinfo=None), later.replace(tzinfo=None)
-    return (later - earlier).total_seconds()
+    span_s = scored.onset_s + EPOCH_S * len(scored.stages)
+    later_s = seconds_after(reference.start, scored.start, "the scored night", span_s)
+    return replace(reference, start=scored.start, onset_s=reference.onset_s + later_s)
 
 
 def on_epochs_of(reference: Hypnogram, scored: Hypnogram) -> np.ndarray:
     """The reference's stage at the middle of each epoch of `scored`; -1 where it has none."""
     codes = stage_codes(reference, "the reference")
-    lag_s = seconds_between(reference.start, scored.start) + scored.onset_s - reference.onset_s
+    lag_s = scored.onset_s - on_clock_of(reference, scored).onset_s
     shift = int(np.floor(lag_s / EPOCH_S + 0.5))
     index = np.arange(len(scored.stages)) + shift
     inside = (index >= 0) & (index < len(codes))

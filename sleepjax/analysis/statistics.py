@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sleepjax.analysis.alignment import seconds_between, stage_codes
+from sleepjax.analysis.alignment import stage_codes
 from sleepjax.analysis.metrics import confusion_matrix, defined, ratio
 from sleepjax.errors import InputError, warn
+from sleepjax.io.clock import UNDATED
 from sleepjax.io.hypnogram import Hypnogram
 from sleepjax.stages import EPOCH_S, REM, STAGES, UNSCORED, W
 
@@ -27,12 +28,13 @@ def _seconds(moment: Moment, what: str, start: datetime | None, after_s: float) 
     if start is None:
         raise InputError(
             f"{what} is the clock time {moment}, but the hypnogram has no start time. Give it in "
-            "seconds from the start."
+            "seconds from the start, or state the start with --start."
         )
-    if isinstance(moment, datetime):
-        return seconds_between(start, moment)
-    same_day_s = seconds_between(start, datetime.combine(start.date(), moment))
-    return after_s + (same_day_s - after_s) % _DAY_S
+    dated = moment if isinstance(moment, datetime) else datetime.combine(start.date(), moment)
+    seconds = (dated.replace(tzinfo=None) - start.replace(tzinfo=None)).total_seconds()
+    if isinstance(moment, datetime) and start.date() != UNDATED.date():
+        return seconds
+    return after_s + (seconds - after_s) % _DAY_S
 
 
 def _in_bed(night: Hypnogram, lights_off: Moment | None, lights_on: Moment | None) -> slice:
@@ -92,7 +94,8 @@ def sleep_statistics(
         lights_on: When it ends. By default, after the last scored epoch.
 
     Returns:
-        Figures whose names end in their unit; efficiency and shares are fractions.
+        Figures whose names end in their unit; efficiency and shares are fractions. Those in
+        seconds count from `start`.
 
     >>> night = sleep_statistics([0, 0, 2, 2, 0, 4, 4, 0])
     >>> night["total_sleep_min"], night["sleep_efficiency"], night["rem_latency_min"]
@@ -108,6 +111,7 @@ def sleep_statistics(
     total, in_bed_min = minutes[W + 1 :].sum(), _EPOCH_MIN * len(stages)
     transitions = confusion_matrix(stages[:-1], stages[1:])
     return {
+        "start": timed.start.isoformat() if timed.start else None,
         "lights_off_s": begin_s,
         "lights_on_s": begin_s + EPOCH_S * len(stages),
         "time_in_bed_min": in_bed_min,

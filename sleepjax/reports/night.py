@@ -9,6 +9,7 @@ import numpy as np
 from sleepjax.analysis.alignment import on_epochs_of
 from sleepjax.analysis.metrics import agreement
 from sleepjax.analysis.statistics import sleep_statistics
+from sleepjax.io.clock import UNDATED
 from sleepjax.io.hypnogram import Hypnogram
 from sleepjax.io.recording import Recording
 from sleepjax.reports import night_plots, statistics
@@ -116,8 +117,9 @@ def night_report(
         recording=recording,
         unit=unit_of(recording),
         scored=scored,
+        dated=scored.start is not None and scored.start.date() != UNDATED.date(),
         figures=figures["Predicted"],
-        statistics=statistics.statistics_cells(figures, scored.start),
+        statistics=statistics.statistics_cells(figures),
         stage_minutes=statistics.stage_cells(figures),
         transitions=statistics.matrix_cells("From \\ to", figures["Predicted"]["transitions"]),
         hypnogram=strip(hypnogram),

@@ -80,7 +80,7 @@ def plot_subjects(metrics: Mapping[str, Any], ax: Axes | None = None) -> Axes:
     if named:
         names = [plain_label(subject, limit=12) for _, subject in ranked]
         ax.set_xticks(
-            ranks, names, rotation=90 if len(names) * max(map(len, names), default=0) > 32 else 0
+            ranks, names, rotation=90 if len(names) * max(map(len, names), default=0) > 26 else 0
         )
     ax.set(xlim=(0.4, len(ranked) + 0.6), xlabel="Subject, worst first", ylabel="Kappa")
     return ax

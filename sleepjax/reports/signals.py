@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from sleepjax.analysis.alignment import seconds_between
 from sleepjax.errors import InputError
+from sleepjax.io.clock import seconds_after
 from sleepjax.io.epochs import cut_epochs
 from sleepjax.io.hypnogram import Hypnogram
 from sleepjax.io.recording import Recording
@@ -29,13 +29,16 @@ def unit_of(recording: Recording) -> str:
 
 def scored_rows(recording: Recording, scored: Hypnogram) -> np.ndarray:
     """The first channel as `[epoch, sample]`, with a row for each epoch of `scored`."""
-    onset_s = seconds_between(recording.start, scored.start) + scored.onset_s
+    duration_s = len(recording.signal) / recording.rate_hz
+    onset_s = scored.onset_s + seconds_after(
+        scored.start, recording.start, recording.name, duration_s
+    )
     first = replace(recording, signal=recording.signal[:, :1], channels=recording.channels[:1])
     rows = cut_epochs(first, max(onset_s, 0)).signal[: len(scored.stages), :, 0]
     if onset_s < 0 or len(rows) < len(scored.stages):
         raise InputError(
             f"the hypnogram's {len(scored.stages)} epochs from {onset_s:g} s do not lie within "
-            f"{recording.name}, which lasts {len(recording.signal) / recording.rate_hz:g} s. "
+            f"{recording.name}, which lasts {duration_s:g} s. "
             "Use the recording that was scored."
         )
     return rows

@@ -1,17 +1,19 @@
 """Sleep statistics and agreement as rows of text, for the night page and the terminal."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 from typing import Any
 
-from sleepjax.reports.text import clock, count, number, percent
+from sleepjax.reports.text import clock, count, csv_text, number, percent, printable
 from sleepjax.stages import STAGES
 
 Cells = list[list[str]]
 """A table whose first row holds the headings and whose first column names the rows."""
 
 
-def _column(figures: Mapping[str, Any], start: datetime | None) -> dict[str, str]:
+def _column(figures: Mapping[str, Any]) -> dict[str, str]:
+    start = datetime.fromisoformat(figures["start"]) if figures["start"] else None
+
     def minutes(key: str) -> str:
         return number(figures[f"{key}_min"], ".1f")
 
@@ -32,9 +34,9 @@ def _column(figures: Mapping[str, Any], start: datetime | None) -> dict[str, str
     }
 
 
-def statistics_cells(scorings: Mapping[str, Mapping[str, Any]], start: datetime | None) -> Cells:
+def statistics_cells(scorings: Mapping[str, Mapping[str, Any]]) -> Cells:
     """The `sleep_statistics` of one night, with a column for each named scoring."""
-    columns = [_column(figures, start) for figures in scorings.values()]
+    columns = [_column(figures) for figures in scorings.values()]
     return [
         ["", *scorings],
         *([name, *(column[name] for column in columns)] for name in columns[0]),
@@ -50,7 +52,7 @@ def stage_cells(scorings: Mapping[str, Mapping[str, Any]]) -> Cells:
         return minutes if share is None else f"{minutes} ({percent(share)} %)"
 
     rows = ([stage, *(cell(figures, stage) for figures in scorings.values())] for stage in STAGES)
-    return [["Minutes (of sleep)", *scorings], *rows]
+    return [["Minutes", *scorings], *rows]
 
 
 def matrix_cells(corner: str, counts: list[list[int]]) -> Cells:
@@ -70,3 +72,60 @@ def per_stage_cells(scores: Mapping[str, Any]) -> Cells:
         for stage, row in scores["per_stage"].items()
     )
     return [["Stage", "Precision %", "Recall %", "F1 %", "Epochs"], *rows]
+
+
+def agreement_cells(scores: Mapping[str, Any]) -> Cells:
+    """The overall figures of an agreement."""
+    return [
+        ["Agreement", ""],
+        ["Epochs compared", count(scores["epochs"])],
+        ["Kappa", number(scores["kappa"])],
+        ["Accuracy (%)", percent(scores["accuracy"])],
+        ["Balanced accuracy (%)", percent(scores["balanced_accuracy"])],
+        ["Macro-F1 (%)", percent(scores["macro_f1"])],
+    ]
+
+
+def _brief(night: Mapping[str, Any]) -> dict[str, str]:
+    row = {
+        "Night": printable(night["name"]),
+        "In bed": number(night["time_in_bed_min"], ".1f"),
+        "Asleep": number(night["total_sleep_min"], ".1f"),
+        "Eff. %": percent(night["sleep_efficiency"]),
+        "Latency": number(night["sleep_latency_min"], ".1f"),
+        "REM lat.": number(night["rem_latency_min"], ".1f"),
+        "WASO": number(night["waso_min"], ".1f"),
+        "Awakenings": count(night["awakenings"]),
+        **{f"{stage} %": percent(share) for stage, share in night["stage_share"].items()},
+    }
+    return row | ({"Kappa": number(night["agreement"]["kappa"])} if "agreement" in night else {})
+
+
+def nights_cells(nights: Sequence[Mapping[str, Any]]) -> Cells:
+    """A row for each night: its `name`, its statistics in minutes, and any `agreement`."""
+    rows = [_brief(night) for night in nights]
+    return [list(rows[0]), *(list(row.values()) for row in rows)]
+
+
+def _flat(figures: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Nested figures under keys joined by underscores, without the matrices."""
+    flat = {}
+    for key, value in figures.items():
+        if isinstance(value, Mapping):
+            flat |= _flat(value, f"{prefix}{key}_")
+        elif not isinstance(value, list):
+            flat[prefix + key] = value
+    return flat
+
+
+def nights_csv(nights: Sequence[Mapping[str, Any]]) -> str:
+    """A row for each night, with every figure but the matrices."""
+    rows = [_flat(night) for night in nights]
+    return csv_text([rows[0], *(row.values() for row in rows)])
+
+
+def as_text(cells: Cells) -> str:
+    """A table for the terminal: names to the left, figures to the right."""
+    first, *widths = (max(map(len, column)) for column in zip(*cells, strict=True))
+    lines = ([name.ljust(first), *map(str.rjust, rest, widths)] for name, *rest in cells)
+    return "\n".join("  ".join(line).rstrip() for line in lines)

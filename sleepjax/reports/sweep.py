@@ -76,7 +76,7 @@ def sweep_report(title: str, rows: Sequence[Row], config: Mapping[str, Any]) -> 
         title=title,
         marks=list(dict.fromkeys(mark for row in rows for mark in row.marks)),
         rows=rows,
-        table=table_cells(rows),
+        tables=table_cells(rows),
         protocols=protocols,
         epoch_s=min((row.metrics[0].get("epoch_s") or EPOCH_S for row in tested), default=None),
         plots={

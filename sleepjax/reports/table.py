@@ -99,16 +99,22 @@ def _cells(row: Row) -> tuple[dict[str, str], dict[str, str | None]]:
     return fixed, optional
 
 
-def table_cells(rows: Sequence[Row]) -> list[list[str]]:
-    """The headings, then the rows, that Markdown and HTML tables show."""
+def table_cells(rows: Sequence[Row]) -> tuple[list[list[str]], list[list[str]]]:
+    """Two tables with their headings: what was measured, and what it is compared with.
+
+    The second holds only the columns that have a value, perhaps none but the labels.
+    """
+    headings, optional = _cells(Row("", []))
     cells = [_cells(row) for row in rows]
-    fixed, optional = _cells(Row("", []))
-    headings = [*fixed, *(name for name in optional if any(row[name] for _, row in cells))]
-    body = [[{**a, **b}[name] or text.UNDEFINED for name in headings] for a, b in cells]
+    measured = [list(headings), *(list(fixed.values()) for fixed, _ in cells)]
     if any(len(row.metrics) > 1 for row in rows):
-        headings.append("Seeds")
-        body = [[*line, str(len(row.metrics))] for line, row in zip(body, rows, strict=True)]
-    return [headings, *body]
+        seeds = ["Seeds", *(str(len(row.metrics)) for row in rows)]
+        measured = [[*line, cell] for line, cell in zip(measured, seeds, strict=True)]
+    filled = [name for name in optional if any(row[name] for _, row in cells)]
+    compared = [
+        [fixed["Run"], *(row[name] or text.UNDEFINED for name in filled)] for fixed, row in cells
+    ]
+    return measured, [["Run", *filled], *compared]
 
 
 def _as_markdown(cell: str) -> str:
@@ -118,7 +124,7 @@ def _as_markdown(cell: str) -> str:
 
 def markdown_table(rows: Sequence[Row]) -> str:
     """The table for people: per cent, and the mean ± standard deviation over seeds."""
-    headings, *body = table_cells(rows)
+    headings, *body = (left + right[1:] for left, right in zip(*table_cells(rows), strict=True))
     lines = [headings, ["---", *["---:"] * (len(headings) - 1)], *body]
     return "".join(f"| {' | '.join(map(_as_markdown, line))} |\n" for line in lines)
 

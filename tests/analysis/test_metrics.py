@@ -69,6 +69,7 @@ def test_kappa_of_a_huge_cohort_does_not_overflow():
     [
         {"onset_s": 90.0},
         {"start": START + timedelta(seconds=90)},
+        {"start": datetime(1985, 1, 1, 0, 0, 30)},  # An anonymised date.
         {"start": START.replace(tzinfo=UTC) + timedelta(seconds=30), "onset_s": 60.0},
     ],
 )
