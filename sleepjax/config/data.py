@@ -21,6 +21,7 @@ class DataSpec:
     unit: str = ""  # The signals' true unit, where the files give none or a wrong one.
     scorer: int = 1  # ISRUC has two.
     manifest: str = ""  # folder: a table of night, subject, signal and labels.
+    only_files: str = ""  # folder: keep the recordings whose file name matches, as in `*.edf`.
     subject_pattern: str = ""  # folder, npz: a regular expression that finds the person in a name.
     scheme: str = ""  # folder: what the digits in the hypnograms mean.
     stage_column: str = ""  # folder: the hypnograms' column of stages, where there are several.

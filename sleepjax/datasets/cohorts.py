@@ -8,9 +8,9 @@ from functools import partial
 import numpy as np
 
 from sleepjax.config.data import DataSpec
-from sleepjax.datasets import npz, synthetic
-from sleepjax.datasets.night import Cohort, Night
-from sleepjax.datasets.subjects import chosen_nights
+from sleepjax.datasets import folder, hmc, isruc, npz, shhs, sleep_edf, slpdb, synthetic, ucddb
+from sleepjax.datasets.night import Cohort, Counts, Night
+from sleepjax.datasets.subjects import choose_nights
 from sleepjax.datasets.trimming import TRIM_RULES, cut_night
 from sleepjax.errors import InputError, unknown
 from sleepjax.io.epochs import Epochs
@@ -18,6 +18,18 @@ from sleepjax.io.epochs import Epochs
 COHORTS: dict[str, Cohort] = {
     "synthetic": synthetic.COHORT,
     "npz": npz.COHORT,
+    "folder": folder.COHORT,
+    "sleep-edf-20": sleep_edf.CASSETTE_20,
+    "sleep-edf-78": sleep_edf.CASSETTE_78,
+    "sleep-edf-telemetry": sleep_edf.TELEMETRY,
+    "isruc-1": isruc.SUBGROUP_1,
+    "isruc-2": isruc.SUBGROUP_2,
+    "isruc-3": isruc.SUBGROUP_3,
+    "shhs-1": shhs.VISIT_1,
+    "shhs-2": shhs.VISIT_2,
+    "ucddb": ucddb.COHORT,
+    "slpdb": slpdb.COHORT,
+    "hmc": hmc.COHORT,
 }
 
 
@@ -29,16 +41,32 @@ def get_cohort(name: str) -> Cohort:
 
 
 def list_nights(spec: DataSpec) -> list[Night]:
-    """The nights that `spec` keeps, sorted by name. Each reads as `spec` says to cut it."""
+    """The nights that `spec` keeps, sorted by name. Each reads as `spec` says to cut it.
+
+    If an open cohort has no source, the files of these nights are downloaded first.
+    """
     cohort = get_cohort(spec.name)
     spec = replace(spec, trim=spec.trim or cohort.trim)
     if spec.trim not in TRIM_RULES:
         raise unknown("data.trim", spec.trim, TRIM_RULES)
     listed = cohort.nights(spec)
     _refuse_doubles(listed)
-    nights = {night.name: night for night in listed}
-    names = chosen_nights({night.name: night.subject for night in listed}, spec)
-    return [replace(nights[name], read=partial(_read, nights[name], spec)) for name in names]
+    nights = choose_nights(listed, spec)
+    if cohort.physionet and not spec.source:
+        from sleepjax.datasets.downloads import download
+
+        download(cohort.physionet, (path for night in nights for path in night.files))
+    return [replace(night, read=partial(_read, night, spec)) for night in nights]
+
+
+def published_counts(spec: DataSpec) -> Counts | None:
+    """The published counts of the cohort, if any were made on nights cut as `spec` cuts them."""
+    cohort = get_cohort(spec.name)
+    trim = spec.trim or cohort.trim
+    if spec.scorer != 1 or (trim != "none" and spec.trim_margin_min != DataSpec.trim_margin_min):
+        return None
+    cut = (trim, spec.drop_last_epochs)
+    return next((c for c in cohort.published if (c.trim, c.drop_last_epochs) == cut), None)
 
 
 def _refuse_doubles(nights: Sequence[Night]) -> None:

@@ -28,17 +28,36 @@ class Night:
 
 
 @dataclass(frozen=True)
+class Counts:
+    """A published count of epochs, and how the nights were cut for it.
+
+    Attributes:
+        nights: How many nights were counted.
+        total: Their scored epochs.
+        stages: Those of each stage, if they were given.
+    """
+
+    nights: int
+    total: int
+    stages: tuple[int, ...] = ()
+    trim: str = "none"
+    drop_last_epochs: int = 0
+
+
+@dataclass(frozen=True)
 class Cohort:
     """A data set that sleepjax knows.
 
     Attributes:
         nights: Lists the nights that a spec points at.
         simulated: Whether scores on it must be marked as simulated.
-        published: The published count of each stage for a spec, where one is known.
+        published: The counts that `sleepjax prepare` shows beside its own.
         trim: The trim rule that holds when the spec names none.
+        physionet: The slug and version from which it is downloaded when a spec has no source.
     """
 
     nights: Callable[[DataSpec], Sequence[Night]]
     simulated: bool = False
-    published: Callable[[DataSpec], tuple[int, ...] | None] = lambda spec: None
+    published: tuple[Counts, ...] = ()
     trim: str = "none"
+    physionet: str = ""

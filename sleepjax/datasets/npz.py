@@ -13,9 +13,11 @@ import numpy as np
 
 from sleepjax.config.data import DataSpec
 from sleepjax.datasets.night import Cohort, Night
+from sleepjax.datasets.reading import best_of_kind
 from sleepjax.datasets.sources import source_folder, walk
 from sleepjax.datasets.subjects import subjects_of
 from sleepjax.errors import InputError, warn
+from sleepjax.io.channels import find_channel
 from sleepjax.io.epochs import Epochs
 from sleepjax.stages import EPOCH_S, REM, UNSCORED
 
@@ -101,12 +103,27 @@ def _choose(
     path: Path, saved: np.ndarray | None, count: int, wanted: tuple[str, ...]
 ) -> tuple[list[int], tuple[str, ...]]:
     """The columns of `x` to keep, and their labels."""
-    labels = ("EEG",) if count == 1 else tuple(f"channel {i + 1}" for i in range(count))
-    if saved is not None and saved.dtype.kind in "US" and saved.size == count:
-        labels = tuple(
-            str(np.char.decode(s, "latin-1") if saved.dtype.kind == "S" else s) for s in saved.flat
+    if saved is None or saved.dtype.kind not in "US" or saved.size != count:
+        if len(wanted) not in (0, count):
+            raise InputError(
+                f"data.channels is {wanted}, but {path.name} has {count} without a ch_label. "
+                "Name each of its channels in order, or none."
+            )
+        numbered = ("EEG",) if count == 1 else tuple(f"EEG {i + 1}" for i in range(count))
+        return list(range(count)), wanted or numbered
+    labels = [s.decode("latin-1") if isinstance(s, bytes) else s for s in saved.ravel().tolist()]
+    columns = []
+    for name in wanted:
+        terms = find_channel(labels, name) or find_channel(
+            labels, best_of_kind(name, labels) or name
         )
-    return list(range(count)), labels
+        if [sign for _, sign in terms] != [1]:
+            raise InputError(
+                f"{path.name} has no channel {name!r}; it has {labels}. Set data.channels to those."
+            )
+        columns.append(terms[0][0])
+    columns = columns or list(range(count))
+    return columns, tuple(labels[i] for i in columns)
 
 
 COHORT = Cohort(_nights)

@@ -30,3 +30,12 @@ def walk(folder: Path) -> Iterator[Path]:
         seen.add(real)
         folders[:] = sorted(name for name in folders if not name.startswith((".", "__MACOSX")))
         yield from (Path(parent, n) for n in sorted(files) if not n.startswith((".", "~$")))
+
+
+def named_file(spec: DataSpec, field: str) -> Path:
+    """The file that a field of `spec` names, in the source folder or from the working one."""
+    name = getattr(spec, field)
+    for folder in (Path(spec.source).expanduser(), Path()):
+        if (path := folder / Path(name).expanduser()).is_file():
+            return path.absolute()
+    raise InputError(f"data.{field} {name!r} is not a file. Check the path.")

@@ -1,10 +1,14 @@
 """The person behind a night's name, and which people a spec asks for."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Sequence
 
 from sleepjax.config.data import DataSpec
-from sleepjax.errors import InputError, unknown, warn
+from sleepjax.datasets.lists import read_subject_list, same_name
+from sleepjax.datasets.night import Night
+from sleepjax.datasets.sources import named_file
+from sleepjax.errors import InputError, warn
 
 # The groups of a match, joined, are the subject. Sleep-EDF's two studies number their people
 # separately, so the telemetry study keeps its prefix.
@@ -57,18 +61,45 @@ def _by_pattern(name: str, pattern: str) -> str:
     return subject
 
 
-def chosen_nights(subjects: Mapping[str, str], spec: DataSpec) -> list[str]:
-    """The sorted names of the nights that `spec` keeps, given each night's subject."""
-    everyone = sorted(set(subjects.values()))
-    for field in ("subjects", "exclude_subjects"):
-        for subject in getattr(spec, field):
-            if subject not in everyone:
-                raise unknown(f"subject in data.{field}:", subject, everyone)
-    kept = set(spec.subjects or everyone) - set(spec.exclude_subjects)
-    names = sorted(name for name, subject in subjects.items() if subject in kept)
-    if not names:
+def choose_nights(nights: Sequence[Night], spec: DataSpec) -> list[Night]:
+    """The nights that `spec` keeps, sorted by name."""
+    kept = set(range(len(nights)))
+    if spec.subjects:
+        kept &= _named(nights, spec.subjects, "data.subjects", needed=True)
+    if spec.subjects_file:
+        path = named_file(spec, "subjects_file")
+        kept &= _named(nights, read_subject_list(path), path.name, needed=True)
+    kept -= _named(nights, spec.exclude_subjects, "data.exclude_subjects", needed=False)
+    if not kept:
         raise InputError(
             f"no night of {spec.name} is left by data.subjects, data.subjects_file and "
             "data.exclude_subjects. Leave out fewer."
         )
-    return names
+    return sorted((nights[i] for i in kept), key=lambda night: night.name)
+
+
+def _named(nights: Sequence[Night], names: Sequence[str], where: str, *, needed: bool) -> set[int]:
+    """The nights of the subjects named. A name may also be that of one night, or of its file.
+
+    Some names may be missing, because a paper's list must serve on a part of its cohort.
+    """
+    exact, loose = defaultdict(set), defaultdict(set)
+    for i, night in enumerate(nights):
+        exact[night.subject].add(i)
+        for name in (night.subject, night.name, *(path.name for path in night.files[:1])):
+            loose[same_name(name)].add(i)
+    found = {name: exact.get(name) or loose.get(same_name(name), set()) for name in names}
+    if missing := [name for name in found if not found[name]]:
+        everyone = sorted(exact)
+        problem = (
+            f"{where} names {len(missing)} subjects that the data set lacks: {_some(missing)}. "
+            f"It has {_some(everyone)}."
+        )
+        if needed and len(missing) == len(found):
+            raise InputError(f"{problem} Choose from those.")
+        warn(problem)
+    return set().union(*found.values())
+
+
+def _some(names: Sequence[str]) -> str:
+    return ", ".join(map(repr, names[:8])) + (", ..." if len(names) > 8 else "")

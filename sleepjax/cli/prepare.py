@@ -1,0 +1,73 @@
+"""`sleepjax prepare`: download, check and build a data set, and print its counts."""
+
+import argparse
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from sleepjax.datasets.night import Counts
+    from sleepjax.datasets.prepared import Prepared
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declares the command's arguments."""
+    from sleepjax.datasets.cohorts import COHORTS
+
+    parser.add_argument("dataset", metavar="DATASET", help=f"one of: {', '.join(COHORTS)}")
+    parser.add_argument(
+        "--source", metavar="DIR", help="the folder of files; without it, open data is downloaded"
+    )
+    parser.add_argument(
+        "--config", metavar="FILE_OR_NAME", help="build the copy that this config trains on"
+    )
+    parser.epilog = "Any field can be set, as in --config.data.channels=EEG,EOG."
+    parser.set_defaults(overrides={})
+
+
+def run(args: argparse.Namespace) -> None:
+    """Prepares the data set and prints what it holds."""
+    from sleepjax.config.data import DataSpec
+    from sleepjax.config.fields import Experiment
+    from sleepjax.config.loading import load_config, with_overrides
+    from sleepjax.datasets.builder import prepare
+    from sleepjax.datasets.cohorts import get_cohort, published_counts
+
+    get_cohort(args.dataset)
+    overrides = args.overrides | ({} if args.source is None else {"data.source": args.source})
+    if args.config:
+        config = load_config(
+            f"{args.config.removesuffix(f':{args.dataset}')}:{args.dataset}", overrides
+        )
+    else:
+        config = with_overrides(Experiment(data=DataSpec(args.dataset)), overrides)
+    prepared = prepare(config.data, config.preprocessing)
+    print(_summary(config.data.name, prepared, published_counts(config.data)))
+
+
+def _summary(name: str, prepared: "Prepared", published: "Counts | None") -> str:
+    import numpy as np
+
+    from sleepjax.stages import STAGES, UNSCORED
+
+    nights = prepared.nights
+    unscored, *counts = sum(
+        (np.bincount(night.targets - UNSCORED, minlength=len(STAGES) + 1) for night in nights),
+        np.zeros(len(STAGES) + 1, int),
+    )
+    rows = {"": [*STAGES, "total"], "prepared": [f"{n:,}" for n in (*counts, sum(counts))]}
+    if published:
+        stages = [f"{n:,}" for n in published.stages] or [""] * len(STAGES)
+        rows[f"published ({published.nights} nights)"] = [*stages, f"{published.total:,}"]
+    width = max(map(len, rows))
+    kind = " (simulated)" if prepared.simulated else ""
+    lines = [
+        f"{name}{kind}: {len({night.subject for night in nights})} subjects, {len(nights)} nights; "
+        f"{', '.join(prepared.channels)}; {prepared.epoch_s:g} s of each epoch",
+        *(
+            f"{title:{width}}" + "".join(f"{cell:>11}" for cell in row)
+            for title, row in rows.items()
+        ),
+    ]
+    if unscored:
+        lines.append(f"{unscored:,} more epochs have no stage or no signal, and are masked.")
+    lines += [f"Left out {night}: {reason}" for night, reason in prepared.skipped.items()]
+    return "\n".join([*lines, f"Prepared in {prepared.path}"])

@@ -1,0 +1,151 @@
+"""Tables that users keep about their nights: manifests, lists of subjects, BIDS participants."""
+
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from sleepjax.errors import InputError, warn
+from sleepjax.io import tables
+from sleepjax.io.limits import check_size, first_bytes
+from sleepjax.io.stage_names import fold
+
+_SUBJECT = r"(subject|participant|person|patient)s?(id)?|nsrrid|pid"
+_NIGHT = r"(night|record)s?(id|name)?|name"
+_MANIFEST_COLUMNS = {
+    "night": _NIGHT,
+    "subject": _SUBJECT,
+    "signal": r"(signal|recording|psg|edf)s?(file|path)?",
+    "labels": r"(label|hypnogram|scoring|stage|annotation)s?(file|path)?",
+}
+_MAX_NAME_BYTES = 200
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One of a user's nights. The subject is empty if only its name can tell."""
+
+    night: str
+    subject: str
+    signal: Path
+    labels: tuple[Path, ...]
+
+
+def read_manifest(path: Path, folder: Path) -> list[Entry]:
+    """A manifest's nights. Paths count from its own folder, or failing that from `folder`."""
+    table = _read_table(path)
+    rows = _records(table, _MANIFEST_COLUMNS, "signal", "labels")
+    if not rows:
+        raise InputError(
+            f"{path.name} lists no nights under a header; it starts with {table.rows[0]}. Give "
+            "it the columns night, subject, signal and labels, and a row for each night."
+        )
+    for comment in (row for row in table.comments if len(row) >= len(next(iter(rows.values())))):
+        warn(f"{path.name}: the row {comment[0]!r} is skipped, because it starts with '#'.")
+    entries, lines = [], {}
+    for line, row in rows.items():
+        where = f"{path.name}, line {line},"
+        for column in sorted({"signal", "subject"} & {c for c, cell in row.items() if not cell}):
+            raise InputError(f"{where} has no {column}. Fill it in, or remove the row.")
+        signal, *labels = (
+            _locate(row[c], path.parent, folder) for c in ("signal", "labels") if row[c]
+        )
+        if lines.setdefault(signal, line) != line:
+            raise InputError(
+                f"{where} lists {row['signal']!r} as line {lines[signal]} does. Keep one of them."
+            )
+        night = _file_name(row.get("night") or signal.stem, where)
+        entries.append(Entry(night, row.get("subject", ""), signal, tuple(labels)))
+    _refuse_two_spellings(path, [entry.subject for entry in entries])
+    return entries
+
+
+def read_subject_list(path: Path) -> list[str]:
+    """The names in a file: its titled column of subjects or nights, else its first, or one row."""
+    table = _read_table(path)
+    for titles in (_SUBJECT, f"{_NIGHT}|ids?"):
+        if rows := _records(table, {"name": titles}, "name"):
+            return [row["name"] for row in rows.values() if row["name"]]
+    cells = table.rows[0] if len(table.rows) == 1 else [next(filter(None, r)) for r in table.rows]
+    return [cell for cell in cells if cell]
+
+
+def read_people(path: Path) -> dict[str, str]:
+    """The person behind each `sub-` label, if a BIDS participants.tsv has a column for that."""
+    columns = {"label": "participantid", "person": r"pid|(person|patient)(id)?"}
+    rows = _records(_read_table(path), columns, *columns).values()
+    return {row["label"]: row["person"] for row in rows if row["person"] not in ("", "n/a")}
+
+
+def same_name(name: str) -> str:
+    """A name without what typing and spreadsheets change: case and leading zeros."""
+    return re.sub(r"^0+(?=\d+$)", "", name.casefold().removesuffix(".0"))
+
+
+def _read_table(path: Path) -> tables.Table:
+    head = first_bytes(path)
+    check_size(path.name, path.stat().st_size)
+    if head.startswith(b"PK\x03\x04"):
+        table = tables.sheet_table(path.read_bytes(), path.name)
+    else:
+        text = tables.decode_text(path.read_bytes()) or ""
+        table = tables.text_table(re.sub(r"\Asep=.\n", "\n", text), path.name)
+    if not table.rows:
+        raise InputError(f"{path.name} holds no table. Save it as CSV, plain text or xlsx.")
+    return table
+
+
+def _records(
+    table: tables.Table, columns: Mapping[str, str], *required: str
+) -> dict[int, dict[str, str]]:
+    """By line, the rows below the first one whose titles include the `required` columns."""
+    for start, header in enumerate(table.rows[:50]):
+        fits = {
+            column: [i for i, title in enumerate(header) if re.fullmatch(titles, fold(title))]
+            for column, titles in columns.items()
+        }
+        if not all(fits[column] for column in required):
+            continue
+        where = {}
+        for column, found in fits.items():
+            found = [i for i in found if fold(header[i]) == column] or found
+            if len(found) > 1:
+                titles = " and ".join(repr(header[i]) for i in found)
+                raise InputError(f"{table.name} has the columns {titles}. Keep one of them.")
+            if found:
+                where[column] = found[0]
+        below = zip(table.lines[start + 1 :], table.rows[start + 1 :], strict=True)
+        return {
+            line: {column: row[i] for column, i in where.items()}
+            for line, row in below
+            if row != header
+        }
+    return {}
+
+
+def _locate(cell: str, *folders: Path) -> Path:
+    """A path as written, or as written on Windows. If it is nowhere, reading it will say so."""
+    spellings = [os.path.expanduser(text) for text in (cell, cell.replace("\\", "/"))]  # noqa: PTH111
+    places = [os.path.normpath(folder / text) for folder in folders for text in spellings]
+    return Path(next(filter(os.path.exists, places), places[0]))
+
+
+def _file_name(night: str, where: str) -> str:
+    if len(night.encode()) > _MAX_NAME_BYTES:
+        raise InputError(f"{where} names a night {night[:30]!r}..., which is too long. Shorten it.")
+    safe = re.sub(r"[/\\\x00-\x1f]", "_", night)
+    if safe != night:
+        warn(f"{where} names a night {night!r}. It is called {safe!r}, so that it can name a file.")
+    return safe
+
+
+def _refuse_two_spellings(path: Path, subjects: list[str]) -> None:
+    """One person under two spellings would end up on both sides of a split."""
+    first: dict[str, str] = {}
+    for subject in subjects:
+        if (other := first.setdefault(same_name(subject), subject)) != subject:
+            raise InputError(
+                f"{path.name} has the subjects {other!r} and {subject!r}. Spell them alike if they "
+                "are one person, and further apart if they are two."
+            )

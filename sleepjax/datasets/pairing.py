@@ -1,0 +1,100 @@
+"""Which hypnogram belongs to which recording, going by their names."""
+
+import re
+import unicodedata
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+
+from sleepjax.datasets.lists import Entry, read_people
+from sleepjax.errors import warn
+
+_LABEL_SUFFIXES = {".edf", ".bdf", ".xml", ".txt", ".csv", ".tsv", ".xlsx", ".xls", ".json"}
+_LABEL_SUFFIXES |= {".annot", ".eannot", ".hyp", ".st", ".an"}
+# Words that say what a file is, not whose.
+_ROLE = re.compile(
+    r"psg|eeg|edf|raw|signals?|recording|sleep|hyp|hypno(gram)?|stages?|staging|labels?|scores?"
+    r"|(sleep)?scoring|annot(ations?)?|events|nsrr|profusion"
+)
+_Key = tuple[str, ...]
+
+
+def pair_by_name(folder: Path, signals: Sequence[Path], others: Sequence[Path]) -> list[Entry]:
+    """Pairs files whose names are equal but for words such as `PSG` and `hypnogram`.
+
+    Failing that, a hypnogram's name may continue its recording's: `night1_scorerA`. Nights are
+    named after their files, and after their folders too where file names repeat.
+    """
+    by_key: dict[_Key, list[Path]] = defaultdict(list)
+    by_folder: dict[Path, list[Path]] = defaultdict(list)
+    for signal in signals:
+        by_key[_key(signal)].append(signal)
+        by_folder[signal.parent].append(signal)
+    claims = defaultdict(list)
+    for path in (path for path in others if path.suffix.lower() in _LABEL_SUFFIXES):
+        key = _key(path)
+        shared = next((key[:n] for n in range(len(key), 0, -1) if key[:n] in by_key), ())
+        # A bare `hypnogram.txt` belongs to the one recording in its folder.
+        owners = _nearest(path, by_key[shared] if shared else []) if key else by_folder[path.parent]
+        if len(owners) == 1:
+            # JSON comes last, because it is more often a recording's side file than its scoring.
+            rank = (path.suffix.lower() == ".json", shared != key, path.parent != owners[0].parent)
+            claims[owners[0]].append((rank, path))
+    stems, entries = Counter(signal.stem.casefold() for signal in signals), []
+    for signal in signals:
+        parts = signal.relative_to(folder).with_suffix("").parts
+        name = signal.stem if stems[signal.stem.casefold()] == 1 else "_".join(parts)
+        labels = tuple(path for rank, path in claims[signal] if rank == min(claims[signal])[0])
+        entries.append(Entry(name, "", signal, labels))
+    return entries
+
+
+def _key(path: Path) -> _Key:
+    stem = unicodedata.normalize("NFC", path.stem).casefold()
+    if re.match(r"(sc4|st7)\d{3}\w\w-", stem):  # Sleep-EDF varies the next two characters.
+        return (stem[:6],)
+    return tuple(word for word in re.findall(r"[^\W_]+", stem) if not _ROLE.fullmatch(word))
+
+
+def _nearest(path: Path, signals: Sequence[Path]) -> list[Path]:
+    """Those in the same folder, or else those whose folders share the most names with its own."""
+    nearness = [
+        (s.parent == path.parent, len({*s.parent.parts} & {*path.parent.parts})) for s in signals
+    ]
+    best = max(nearness, default=None)
+    return [signal for signal, near in zip(signals, nearness, strict=True) if near == best]
+
+
+def is_bids(signal: Path) -> bool:
+    """Whether a recording is named and placed as BIDS asks."""
+    return signal.parent.name == "eeg" and bool(re.fullmatch(r"sub-.+_eeg", signal.stem))
+
+
+def pair_bids(signals: Sequence[Path], others: Sequence[Path], people: Path | None) -> list[Entry]:
+    """Pairs each recording with its events file, or with the one that holds only its scoring.
+
+    `people` is the tree's participants.tsv.
+    """
+    events = defaultdict(list)
+    for path in (path for path in others if path.name.endswith("_events.tsv")):
+        events[path.parent].append(path)
+    person, entries = read_people(people) if people else {}, []
+    for signal in signals:
+        own = _entities(signal)
+        acquisition = own.get("acq", "")
+        choices = [own | {"acq": f"{acquisition}scoring"}, own | {"acq": "scoring"}, own]
+        labels = [p for wanted in choices for p in events[signal.parent] if _entities(p) == wanted]
+        label = signal.name.partition("_")[0]
+        # Beside a column of people, a bare label could be taken for one of them.
+        subject = person.get(label, label) if person else label.removeprefix("sub-")
+        entries.append(Entry(signal.stem.removesuffix("_eeg"), subject, signal, tuple(labels[:1])))
+    if len(kinds := sorted({_entities(signal).get("acq", "") for signal in signals})) > 1:
+        warn(
+            f"the recordings are of several acquisitions, {kinds}, and each counts as a night. To "
+            f"keep one kind, set data.only_files, as in '*acq-{kinds[-1]}_*'."
+        )
+    return entries
+
+
+def _entities(path: Path) -> dict[str, str]:
+    return dict(re.findall(r"([a-z]+)-([^_]+)", path.stem.lower()))

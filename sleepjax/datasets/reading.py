@@ -1,0 +1,132 @@
+"""From a signal file and a label file to a night's epochs."""
+
+import logging
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from sleepjax.config.data import DataSpec
+from sleepjax.errors import InputError
+from sleepjax.io import Hypnogram, Recording, align, list_channels, read_hypnogram, read_recording
+from sleepjax.io.channels import find_channel, rank_eeg
+from sleepjax.io.epochs import Epochs
+from sleepjax.io.resampling import resample_with_gaps
+from sleepjax.stages import EPOCH_S, UNSCORED
+
+_EOG = re.compile(r"eog|eye|(?<![a-z])([lr]oc|e[12])(?!\d)", re.IGNORECASE)
+# The readers' advice names the flags of the commands for single files.
+_FIELDS = {
+    "--channel": "channels",
+    "--column": "stage_column",
+    "--epoch-s": "label_epoch_s",
+    "--scheme": "scheme",
+    "--unit": "unit",
+}
+
+
+@dataclass(frozen=True)
+class Reader:
+    """What a cohort knows about its files that they do not say themselves.
+
+    Attributes:
+        usual: The channels that `EEG` and `EOG` stand for. Without one, each file's best.
+        aliases: For a channel as papers name it, its label in the files.
+        scheme: What the digits in the label files mean.
+        rate_hz: The rate to which nights are brought, if they differ.
+        calibrated: False if the amplitudes are not µV, whatever the headers say.
+        text_has_clock: False if text labels count from the signal's start, whatever their dates.
+    """
+
+    usual: Mapping[str, str] = field(default_factory=dict)
+    aliases: Mapping[str, str] = field(default_factory=dict)
+    scheme: str = ""
+    rate_hz: float = 0.0
+    calibrated: bool = True
+    text_has_clock: bool = True
+
+    def read(
+        self, spec: DataSpec, signal: Path, labels: Sequence[Path], advice: str
+    ) -> tuple[Epochs, np.ndarray]:
+        """Reads a night. `labels` are the files that fit it, and `advice` is for when not one does.
+
+        A recording without a label file may carry its stages as annotations.
+        """
+        if len(labels) > 1:
+            names = " and ".join(repr(path.name) for path in labels)
+            raise InputError(f"{signal.name} fits several hypnograms: {names}. {advice}")
+        try:
+            recording = self._recording(spec, signal)
+            try:
+                hypnogram = self._hypnogram(spec, labels[0] if labels else signal, recording)
+            except InputError:
+                if labels:
+                    raise
+                raise InputError(f"{signal.name} has no hypnogram. {advice}") from None
+            return align(recording, hypnogram)
+        except InputError as error:
+            flags = rf"(?<= )({'|'.join(_FIELDS)})\b"
+            message = re.sub(flags, lambda flag: f"--config.data.{_FIELDS[flag[0]]}", str(error))
+            raise InputError(message) from None
+
+    def _recording(self, spec: DataSpec, path: Path) -> Recording:
+        if not spec.channels and not self.usual:
+            return read_recording(path, unit=spec.unit or None)
+        held = list_channels(path)
+        labels = [channel.label for channel in held]
+        usual = self.usual if len(held) > 1 else {}  # An extract of one channel leaves no choice.
+        names = [usual.get(name, name) for name in spec.channels or ("EEG",)]
+        wanted = [self._spelling(name, labels, path) for name in names]
+        # Channels come at the rate of the first, so the fastest is asked for first.
+        rates = [
+            max((held[i].rate_hz for i, _ in find_channel(labels, w)), default=0) for w in wanted
+        ]
+        order = np.argsort(np.negative(rates), kind="stable")
+        recording = read_recording(path, [wanted[i] for i in order], unit=spec.unit or None)
+        rate_hz = self.rate_hz or recording.rate_hz
+        columns = [recording.signal[:, i] for i in np.argsort(order)]
+        return replace(
+            recording,
+            signal=np.stack(
+                [resample_with_gaps(x, recording.rate_hz, rate_hz) for x in columns], 1
+            ),
+            rate_hz=rate_hz,
+            channels=tuple(names if usual else wanted),
+            calibrated=recording.calibrated and self.calibrated,
+        )
+
+    def _spelling(self, name: str, labels: Sequence[str], path: Path) -> str:
+        """How to ask this file for a channel. If it has none such, the reader will say so."""
+        if find_channel(labels, name):
+            return name
+        for paper, label in self.aliases.items():
+            if find_channel([paper], name) == ((0, 1),):
+                return label
+        if best := best_of_kind(name, labels):
+            logging.getLogger(__name__).info("%s: using channel %r.", path.name, best)
+        return best or name
+
+    def _hypnogram(self, spec: DataSpec, path: Path, recording: Recording) -> Hypnogram:
+        has_clock = self.text_has_clock or path.suffix.lower() == ".edf"
+        hypnogram = read_hypnogram(
+            path,
+            scheme=spec.scheme or self.scheme or None,
+            start=recording.start if has_clock else None,
+            epoch_s=spec.label_epoch_s or None,
+            column=spec.stage_column or None,
+        )
+        if not has_clock:
+            hypnogram = replace(hypnogram, start=None)
+        # Sleep-EDF pads every scoring to 24 hours with `?`, which is not worth a warning a night.
+        room = int((len(recording.signal) / recording.rate_hz - hypnogram.onset_s) // EPOCH_S)
+        if self.usual and room > 0 and np.all(hypnogram.stages[room:] == UNSCORED):
+            hypnogram = replace(hypnogram, stages=hypnogram.stages[:room])
+        return hypnogram
+
+
+def best_of_kind(kind: str, labels: Sequence[str]) -> str | None:
+    """The label that `EEG` or `EOG` stands for among `labels`."""
+    of_kind = {"EEG": rank_eeg(labels), "EOG": list(filter(_EOG.search, labels))}
+    return next(iter(of_kind.get(kind, ())), None)
