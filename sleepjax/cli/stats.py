@@ -3,6 +3,7 @@
 import argparse
 import json
 import logging
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -64,9 +65,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--scheme", help="what digits mean: a name such as isruc, or '0=W,1=N1,...'")
     add("--column", help="a table's column of stages, by title or number")
     add("--epoch-s", type=float, metavar="S", help="a label's length, if the file does not say")
-    add("--reference-scheme", metavar="SCHEME", help="the reference's, if it differs")
-    add("--reference-column", metavar="COLUMN", help="the reference's, if it differs")
-    add("--reference-epoch-s", type=float, metavar="S", help="the reference's, if it differs")
+    add("--reference-scheme", metavar="SCHEME", help="the same, for the reference")
+    add("--reference-column", metavar="COLUMN", help="the same, for the reference")
+    add("--reference-epoch-s", type=float, metavar="S", help="the same, for the reference")
     formats = parser.add_mutually_exclusive_group()
     formats.add_argument("--json", action="store_true", help="print every figure as JSON")
     formats.add_argument("--csv", action="store_true", help="print a row of figures per night")
@@ -99,11 +100,12 @@ def _read(path: Path, args: argparse.Namespace, prefix: str = "") -> "Hypnogram"
     from sleepjax.io.clock import UNDATED
 
     start = datetime.combine(UNDATED, args.start) if isinstance(args.start, time) else args.start
-    options = {
-        name: getattr(args, prefix + name) or getattr(args, name)
-        for name in ("scheme", "column", "epoch_s")
-    }
-    hypnogram = read_hypnogram(path, start=start, **options)
+    options = {name: getattr(args, prefix + name) for name in ("scheme", "column", "epoch_s")}
+    try:
+        hypnogram = read_hypnogram(path, start=start, **options)
+    except InputError as error:  # The readers' advice names the flags without the prefix.
+        flag = "--" + prefix.replace("_", "-")
+        raise InputError(re.sub("--(?=scheme|column|epoch-s)", flag, str(error))) from None
     return replace(hypnogram, start=hypnogram.start or start)
 
 

@@ -49,7 +49,7 @@ def plot_loss(histories: Histories, ax: Axes | None = None) -> Axes:
     series = {"loss": ("Training", GREY, "-"), "validation_loss": ("Validation", ACCENT, "--")}
     ax = _plot(histories, ax, series)
     ax.set_ylabel("Loss")
-    ax.set_ylim(bottom=0)
+    ax.set_ylim(0, 1.05 * ax.get_ylim()[1])
     return ax
 
 
@@ -69,5 +69,5 @@ def plot_learning_rate(histories: Histories, ax: Axes | None = None) -> Axes:
     """The learning rate."""
     ax = _plot(histories, ax, {"learning_rate": ("Learning rate", GREY, "-")})
     ax.set_ylabel("Learning rate")
-    ax.set_ylim(bottom=0)
+    ax.set_ylim(0, 1.05 * ax.get_ylim()[1])
     return ax

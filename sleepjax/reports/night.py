@@ -65,12 +65,13 @@ def _viewer(
     recording: Recording, scored: Hypnogram, labels: np.ndarray | None, confidence: np.ndarray
 ) -> dict[str, Any]:
     """What the page's script needs to show any epoch."""
+    shares = np.nan_to_num(night_plots.probabilities_of(scored))
     onsets_s = scored.onset_s + EPOCH_S * np.arange(len(scored.stages))
     return {
         "stages": list(map(stage_name, scored.stages)),
         "reference": None if labels is None else list(map(stage_name, labels)),
         "times": [clock(scored.start, onset_s) for onset_s in onsets_s.tolist()],
-        "permille": np.rint(1000 * np.nan_to_num(scored.probabilities)).astype(int).tolist(),
+        "permille": np.rint(1000 * shares).astype(int).tolist(),
         "traces": packed_traces(scored_rows(recording, scored), confidence),
     }
 
@@ -97,8 +98,7 @@ def night_report(
     """
     if scored.start is None:
         scored = replace(scored, start=recording.start)
-    probabilities = strip(partial(night_plots.plot_probabilities, scored))
-    confidence = np.max(scored.probabilities, axis=1)
+    confidence = night_plots.probabilities_of(scored).max(axis=1)
     figures = {"Predicted": sleep_statistics(scored)}
     labels, differing = None, []
     hypnogram = partial(night_plots.plot_hypnogram, scored)
@@ -123,7 +123,7 @@ def night_report(
         stage_minutes=statistics.stage_cells(figures),
         transitions=statistics.matrix_cells("From \\ to", figures["Predicted"]["transitions"]),
         hypnogram=strip(hypnogram),
-        probabilities=probabilities,
+        probabilities=strip(partial(night_plots.plot_probabilities, scored)),
         spectrogram=strip(partial(night_plots.plot_spectrogram, recording, scored), "jpeg"),
         uncertain=list(map(describe, least_certain(confidence))),
         differing=list(map(describe, differing)),

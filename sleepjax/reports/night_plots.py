@@ -49,7 +49,7 @@ def _bars(
 ) -> None:
     low, high = lanes - 0.32, lanes + 0.32
     corners = np.array([(left, low), (right, low), (right, high), (left, high)]).transpose(2, 0, 1)
-    ax.add_collection(PolyCollection(corners, color=colours, lw=0.3, zorder=3), autolim=False)
+    ax.add_collection(PolyCollection(list(corners), color=colours, lw=0.3, zorder=3), autolim=False)
 
 
 def _stages(ax: Axes, edges: np.ndarray, stages: np.ndarray, top: int) -> None:
@@ -90,12 +90,17 @@ def plot_comparison(reference: Hypnogram, scored: Hypnogram, ax: Axes | None = N
     return ax
 
 
-def plot_probabilities(scored: Hypnogram, ax: Axes | None = None) -> Axes:
-    """Each epoch's stage probabilities, stacked in the order of the hypnogram's lanes."""
+def probabilities_of(scored: Hypnogram) -> np.ndarray:
+    """The probabilities of a hypnogram that must have them."""
     if scored.probabilities is None:
         raise InputError("the hypnogram has no probabilities. Use one that a model has scored.")
+    return scored.probabilities
+
+
+def plot_probabilities(scored: Hypnogram, ax: Axes | None = None) -> Axes:
+    """Each epoch's stage probabilities, stacked in the order of the hypnogram's lanes."""
     ax, upwards = axes(ax, WIDE), list(reversed(_TOP_DOWN))
-    shares = 100 * np.nan_to_num(scored.probabilities[:, upwards])
+    shares = 100 * np.nan_to_num(probabilities_of(scored)[:, upwards])
     ax.stackplot(
         _edges_h(scored),
         np.vstack([shares, shares[-1]]).T,

@@ -17,7 +17,9 @@ import jinja2
 import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from sleepjax import __version__
 from sleepjax.reports import style, text
@@ -43,6 +45,7 @@ class Strip:
     x_ticks: list[tuple[float, str]]
     y_ticks: list[tuple[float, str]]
     x_label: str
+    colour_bar: tuple[float, float, list[str]] | None  # An image's lowest, highest and colours.
 
 
 def _saved(figure: Figure, kind: str, dpi: int) -> bytes:
@@ -63,8 +66,9 @@ def _uri(image: bytes, kind: str) -> str:
 def picture(draw: Draw, size: tuple[float, float] = style.PANEL, kind: str = "png") -> bytes:
     """A figure as the bytes of an image file, whatever the user's matplotlib settings."""
     with matplotlib.style.context(["default", _SETTINGS]):
-        figure = Figure(size, layout="constrained")
+        figure = Figure(size)
         draw(figure.add_subplot())
+        ConstrainedLayoutEngine().execute(figure)  # Left to `savefig`, it would draw twice.
         return _saved(figure, kind, dpi=200)
 
 
@@ -81,6 +85,13 @@ def _ticks(axis: Axis) -> list[tuple[float, str]]:
     return [(round(float(place), 2), label) for place, label in ticks if -0.01 <= place <= 100.01]
 
 
+def _colour_bar(ax: Axes) -> tuple[float, float, list[str]] | None:
+    if not ax.images:
+        return None
+    low, high = ax.images[0].get_clim()
+    return low, high, [to_hex(ax.images[0].get_cmap()(step / 8)) for step in range(9)]
+
+
 def strip(draw: Draw, kind: str = "png") -> Strip:
     """A plot area with linear axes, for the `strip` macro. Use `jpeg` for a noisy image."""
     with matplotlib.style.context(["default", _SETTINGS]):
@@ -89,7 +100,7 @@ def strip(draw: Draw, kind: str = "png") -> Strip:
         draw(ax)
         ax.set_axis_off()
         image = _uri(_saved(figure, kind, _STRIP_DPI), kind)
-        return Strip(image, _ticks(ax.xaxis), _ticks(ax.yaxis), ax.get_xlabel())
+        return Strip(image, _ticks(ax.xaxis), _ticks(ax.yaxis), ax.get_xlabel(), _colour_bar(ax))
 
 
 @cache

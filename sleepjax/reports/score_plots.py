@@ -24,7 +24,7 @@ def plot_confusion(confusion: ArrayLike, ax: Axes | None = None, normalise: bool
     colours = LinearSegmentedColormap.from_list("accent", ["#f5f8f7", ACCENT])
     ax.pcolormesh(edges, edges, np.nan_to_num(shades), cmap=colours, vmin=0, vmax=1, ec="white")
     for (row, column), shade in np.ndenumerate(shades):
-        label = text.percent(defined(shade)) if normalise else text.count(counts[row, column])
+        label = text.percent(defined(shade)) if normalise else f"{counts[row, column]:,.0f}"
         colour = "white" if shade > 0.7 else INK
         ax.text(column, row, label, ha="center", va="center", color=colour, in_layout=False)
     ax.set_xticks(range(len(STAGES)), STAGES)

@@ -109,7 +109,7 @@ def nights_cells(nights: Sequence[Mapping[str, Any]]) -> Cells:
 
 def _flat(figures: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     """Nested figures under keys joined by underscores, without the matrices."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in figures.items():
         if isinstance(value, Mapping):
             flat |= _flat(value, f"{prefix}{key}_")

@@ -46,7 +46,7 @@ def test_reference_is_aligned_by_time_and_shares_the_lights(cli, tmp_path):
 def test_reference_with_its_own_scheme_and_no_clock(cli, tmp_path):
     (tmp_path / "b.txt").write_text("0\n0\n1\n2\n2\n2\n3\n5\n5\n0\n")
     command = "stats", write(tmp_path / "a.edf", start=START), "--reference", tmp_path / "b.txt"
-    assert cli(*command)[0] == 2
+    assert "with --reference-scheme" in cli(*command, "--scheme", "ucddb")[2]
     _, out, err = cli(*command, "--reference-scheme", "isruc")
     assert "Accuracy (%) 90.0" in " ".join(out.split())
     assert "b.txt has no start time" in err
