@@ -44,6 +44,11 @@ def tune_allocator() -> None:
             mallopt(_M_ARENA_MAX, 1)
 
 
+def tune_for_scoring() -> None:
+    """The settings of a command that only scores."""
+    tune_allocator()
+
+
 @contextmanager
 def jax_process(args: argparse.Namespace, config: Experiment | None = None) -> Iterator[bool]:
     """Sets JAX up for a command, and yields whether this process is the one that prints."""

@@ -92,6 +92,7 @@ def _metrics(trained: Trained, nights: Sequence[ScoredNight], workdir: Path) -> 
         "epoch_s": info.input.epoch_s,
         "parameters": info.parameters,
         "step": trained.step,
+        "finished": trained.finished,
         "temperature": trained.temperature,
         "training_s": history[-1]["elapsed_s"] if history else None,
     }

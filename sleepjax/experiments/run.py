@@ -14,6 +14,7 @@ from sleepjax.models import build_model
 from sleepjax.pipeline.sampling import Sampler, make_sampler
 from sleepjax.pipeline.splits import Split, make_split
 from sleepjax.storage.checkpoints import Progress
+from sleepjax.storage.results import read_metrics
 from sleepjax.storage.run_folder import (
     ModelInput,
     RunInfo,
@@ -34,8 +35,7 @@ def train(config: Experiment, workdir: Path) -> dict[str, Any] | None:
 
     Nothing is written until the config and the data have passed every check.
     """
-    build_model(config.model)
-    check_batch(config)
+    check_config(config)
     on_leader(lambda: bool(check_resumable(workdir, config)))
     data = prepare(config.data, config.preprocessing)
     split = make_split(data.nights, config)
@@ -61,9 +61,32 @@ def train(config: Experiment, workdir: Path) -> dict[str, Any] | None:
                 progress.stale_passes,
             )
         trained = Trained(
-            info, checkpoint.chosen, progress.temperature, progress.chosen_step, split.subjects()
+            info,
+            checkpoint.chosen,
+            progress.temperature,
+            progress.chosen_step,
+            True,
+            split.subjects(),
         )
         return evaluate_split(trained, split.test, workdir, workdir / "evaluation")
+
+
+def check_config(config: Experiment) -> None:
+    """The checks that need no data."""
+    build_model(config.model)
+    check_batch(config)
+
+
+def is_finished(config: Experiment, workdir: Path, fingerprint: str) -> bool:
+    """Whether `workdir` holds this very run, trained and evaluated. Raises if it holds another."""
+    earlier = check_resumable(workdir, config)
+    if earlier is None:
+        return False
+    check_same_data(workdir, earlier, fingerprint)
+    old, new = earlier.config.train, config.train
+    evaluated = (workdir / "evaluation" / "metrics.json").exists()
+    same_length = (old.passes, old.max_steps) == (new.passes, new.max_steps)
+    return evaluated and same_length and read_metrics(workdir / "evaluation")["finished"]
 
 
 def _claim(workdir: Path, config: Experiment, data: Prepared, stack: ExitStack) -> None:
@@ -75,17 +98,15 @@ def _claim(workdir: Path, config: Experiment, data: Prepared, stack: ExitStack) 
 def _record(
     workdir: Path, info: RunInfo, split: Split, sampler: Sampler, progress: Progress
 ) -> None:
-    """Says what is about to happen, and writes the config unless the run is over."""
-    if progress.stopped_early:
-        return
+    """Says what is about to happen, and writes the config."""
     config, last, earlier = info.config, last_step(sampler), check_resumable(workdir, info.config)
-    if earlier and earlier.config.train.passes < config.train.passes:
+    if not progress.stopped_early and earlier and earlier.config.train.passes < config.train.passes:
         _log.info(
             "train.passes rose from %d to %d, which stretches the schedule from here on.",
             earlier.config.train.passes,
             config.train.passes,
         )
-    if progress.step >= last:
+    if progress.stopped_early or progress.step >= last:
         _log.info("The run is already at step %d.", progress.step)
     else:
         sides = ", ".join(f"{len(ids)} {side}" for side, ids in split.subjects().items())

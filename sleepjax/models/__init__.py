@@ -17,6 +17,7 @@ from sleepjax.models.maresnet_bigru import MaresnetBigru
 from sleepjax.models.mse_unet_cbam import MseUnetCbam
 from sleepjax.models.resnet_se_lstm import ResnetSeLstm
 from sleepjax.models.se_resnet_bilstm import SeResnetBilstm
+from sleepjax.models.spectral_gru import SpectralGru
 
 MODELS: dict[str, type[nn.Module]] = {
     "resnet_se_lstm": ResnetSeLstm,
@@ -24,6 +25,7 @@ MODELS: dict[str, type[nn.Module]] = {
     "maresnet_bigru": MaresnetBigru,
     "mse_unet_cbam": MseUnetCbam,
     "cnn_lstm": CnnLstm,
+    "spectral_gru": SpectralGru,
 }
 
 

@@ -30,6 +30,7 @@ class Progress:
     Attributes:
         best_step, best_score, best_temperature: Of the best scheduled validation.
         best_loss, stale_passes: For early stopping.
+        finished: Whether the run reached its end, or its `max_steps`.
         use_latest: Whether the latest weights are the run's model, and not the best ones.
         temperature: Calibrates the run's model.
     """
@@ -42,6 +43,7 @@ class Progress:
     best_loss: float | None = None
     stale_passes: int = 0
     stopped_early: bool = False
+    finished: bool = False
     use_latest: bool = True
     temperature: float = 1.0
 

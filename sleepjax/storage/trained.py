@@ -37,6 +37,7 @@ class Trained:
     variables: Mapping[str, Any]
     temperature: float
     step: int
+    finished: bool
     subjects: Mapping[str, list[str]]
     scores: Mapping[str, Any] | None = None
 
@@ -78,7 +79,9 @@ def _read_run(workdir: Path) -> Trained:
         subjects = json.loads((workdir / "split.json").read_text(encoding="utf-8"))
     except (OSError, ValueError) as error:
         raise InputError(f"{workdir / 'split.json'} is missing or damaged.") from error
-    return Trained(info, checkpoint.chosen, progress.temperature, step, subjects, scores)
+    return Trained(
+        info, checkpoint.chosen, progress.temperature, step, progress.finished, subjects, scores
+    )
 
 
 def _read_export(folder: Path) -> Trained:

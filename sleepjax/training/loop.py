@@ -69,7 +69,7 @@ def fit(
     state, best, progress = start
     steps = range(progress.step, last_step(sampler))
     if progress.stopped_early or not steps:
-        return _snapshot(state, best, progress)
+        return _snapshot(state, best, replace(progress, finished=True))
     train_step = jitted_step(make_recipe(config), mesh)
     weights = class_weights(_stage_counts(split), spec)
     flags = [
@@ -112,8 +112,10 @@ def fit(
                 best = variables if progress.best_step == step else best
                 if scheduled and spec.schedule == "plateau":
                     state = _after_plateau(state, figures["loss"], spec, mesh)
-            progress = replace(progress, elapsed_s=round(time.monotonic() - began, 3))
             ended = progress.stopped_early or step == steps.stop
+            progress = replace(
+                progress, elapsed_s=round(time.monotonic() - began, 3), finished=ended
+            )
             logged = validated or ended or step % spec.log_every == 0
             monitor.report({**row, "elapsed_s": progress.elapsed_s}, logged)
             if ended or result["stop"] or step % spec.checkpoint_every == 0:

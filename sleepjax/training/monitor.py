@@ -37,7 +37,7 @@ class Monitor:
     @contextmanager
     def stepping(self, step: int) -> Iterator[None]:
         """Wraps a step, to trace it if it lies in `train.profile_steps`."""
-        first, last = self._active and self._config.train.profile_steps or (0, 0)
+        first, last = (self._active and self._config.train.profile_steps) or (0, 0)
         if step == max(first, self._steps.start + 1) <= last:
             self._profile.enter_context(jax.profiler.trace(self._workdir / "tensorboard"))
         yield

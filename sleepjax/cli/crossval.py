@@ -1,0 +1,30 @@
+"""`sleepjax crossval`."""
+
+import argparse
+
+from sleepjax.cli.configs import add_config_arguments, print_scores
+from sleepjax.cli.process import add_process_arguments, jax_process
+from sleepjax.config.loading import load_config
+from sleepjax.errors import warn
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_config_arguments(parser)
+    which = parser.add_mutually_exclusive_group()
+    which.add_argument(
+        "--fold", type=int, action="append", metavar="K", help="train only this fold; repeatable"
+    )
+    which.add_argument("--gather", action="store_true", help="only pool the finished folds")
+    add_process_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    config = load_config(args.config, args.overrides)
+    if "split.fold" in args.overrides:
+        warn("crossval sets split.fold itself. To train only one fold, use --fold.")
+    with jax_process(args, config) as leader:
+        from sleepjax.experiments.crossval import cross_validate
+
+        metrics = cross_validate(config, args.workdir, [] if args.gather else args.fold)
+        if leader:
+            print_scores(metrics, args.workdir / "report.html")

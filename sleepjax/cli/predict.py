@@ -1,0 +1,120 @@
+"""`sleepjax predict`."""
+
+import argparse
+import logging
+import sys
+from collections import Counter
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from sleepjax.cli.console import print_error
+from sleepjax.cli.process import tune_for_scoring
+from sleepjax.errors import InputError
+from sleepjax.io import HYPNOGRAM_SUFFIXES, is_recording, read_hypnogram, write_hypnogram
+from sleepjax.io.atomic import write_text
+from sleepjax.io.hypnogram_csv import csv_text
+
+if TYPE_CHECKING:
+    from sleepjax.scoring.stager import Stager
+
+_log = logging.getLogger(__name__)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("recordings", type=Path, nargs="+", metavar="RECORDING", help="files, or folders of them")
+    add("--model", metavar="M", help="a run folder or an export; default: the bundled model")
+    add("--channel", action="append", metavar="NAME", help="repeat it to average several")
+    add("--unit", help="the signal's true unit, if the file's is missing or wrong")
+    add(
+        "--output",
+        metavar="PATH",
+        help=f"a file ({', '.join(HYPNOGRAM_SUFFIXES)}), a folder, or - for standard output; "
+        "default: NIGHT.stages.csv in the current folder",
+    )
+    add("--format", choices=[s[1:] for s in HYPNOGRAM_SUFFIXES], help="of the files in a folder")
+    add("--report", action="store_true", help="also write an HTML page beside each result")
+    add("--reference", type=Path, metavar="H", help="a scoring for the report to compare with")
+    add("--scheme", help="what the reference's digits mean")
+    add("--overwrite", action="store_true", help="replace results that exist")
+
+
+def run(args: argparse.Namespace) -> int:
+    recordings = list(dict.fromkeys(path for given in args.recordings for path in _expand(given)))
+    if args.reference and (len(recordings) > 1 or not args.report):
+        raise InputError("--reference needs --report and a single recording.")
+    outputs = _outputs(recordings, args)
+    tune_for_scoring()
+    from sleepjax.scoring.stager import load
+
+    stager, failures = load(args.model), 0
+    for recording, output in zip(recordings, outputs, strict=True):
+        try:
+            _score(stager, recording, output, args)
+        except InputError as error:
+            print_error(error)
+            failures += 1
+    if failures and len(recordings) > 1:
+        _log.info("%d of %d recordings were not scored.", failures, len(recordings))
+    return 2 if failures else 0
+
+
+def _expand(path: Path) -> list[Path]:
+    if not path.is_dir():
+        return [path]
+    found = [file for file in sorted(path.rglob("*")) if is_recording(file)]
+    if not found:
+        raise InputError(f"the folder {path} holds no recording. Give EDF files, or their folder.")
+    return found
+
+
+def _outputs(recordings: list[Path], args: argparse.Namespace) -> list[Path | None]:
+    """Where each result goes; None is standard output."""
+    output, suffix = Path(args.output or "."), f".{args.format or 'csv'}"
+    if args.output == "-":
+        if len(recordings) > 1 or args.report or suffix != ".csv":
+            raise InputError("--output - takes one night as CSV, without a report. Name a folder.")
+        return [None]
+    if output.suffix and not output.is_dir() and not args.output.endswith("/"):
+        known = output.suffix.lower() in ([suffix] if args.format else HYPNOGRAM_SUFFIXES)
+        if len(recordings) > 1 or not known:
+            raise InputError(
+                f"--output is {args.output!r}. Give a folder, ending in /, or for one night a "
+                f"file ending in {suffix if args.format else ', '.join(HYPNOGRAM_SUFFIXES)}."
+            )
+        return [output]
+    if output.is_file():
+        raise InputError(f"--output {output} is a file without a suffix. Give a folder.")
+    # Beside recordings, a result named like its night could be taken for it or for its scoring.
+    beside = not args.output or any(r.parent.resolve() == output.resolve() for r in recordings)
+    names = [f"{path.stem}{'.stages' * beside}{suffix}" for path in recordings]
+    for name, count in Counter(name.casefold() for name in names).items():
+        if count > 1:
+            raise InputError(f"{count} recordings would be saved as {name}. Score them apart.")
+    return [output / name for name in names]
+
+
+def _score(stager: "Stager", path: Path, output: Path | None, args: argparse.Namespace) -> None:
+    report = output.with_suffix(".html") if output and args.report else None
+    for target in filter(None, (output, report)):
+        if target.exists() and (is_recording(target) or target == args.reference):
+            raise InputError(f"{target} is a recording or a scoring. Choose another --output.")
+        if target.exists() and not args.overwrite:
+            raise InputError(f"{target} exists. Add --overwrite, or choose another --output.")
+    recording = stager._read(path, args.channel, unit=args.unit)
+    scored, page = stager._score(recording), ""
+    if report:
+        from sleepjax.reports.night import night_report
+
+        reference = args.reference and read_hypnogram(
+            args.reference, scheme=args.scheme, start=recording.start
+        )
+        page = night_report(recording, scored, reference, Path(args.model or "bundled").name)
+    if output:
+        write_hypnogram(output, scored, overwrite=args.overwrite)
+        print(output)
+    else:
+        sys.stdout.write(csv_text(scored))
+    if report:
+        write_text(report, page)
+        print(report)

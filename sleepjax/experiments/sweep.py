@@ -1,0 +1,80 @@
+"""A sweep: one of a paper's tables, as a set of runs."""
+
+import dataclasses
+import functools
+import logging
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from sleepjax.config.fields import Experiment, Sweep
+from sleepjax.config.loading import with_overrides
+from sleepjax.errors import InputError
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Job:
+    """One variant with one seed."""
+
+    label: str
+    config: Experiment
+    workdir: Path
+
+
+def plan_sweep(sweep: Sweep, config: Experiment, workdir: Path, seeds: Sequence[int]) -> list[Job]:
+    """What the sweep runs. A variant's fields take precedence over those of `config`."""
+    jobs = []
+    for label, fields in sweep.variants.items():
+        name = re.sub(r"[^a-z0-9.]+", "-", label.lower().replace("+", " plus ")).strip("-.")
+        for seed in dict.fromkeys(seeds or [config.seed]):
+            variant = with_overrides(config, {**fields, "seed": seed})
+            jobs.append(Job(label, variant, workdir / name / f"seed-{seed}"))
+    if len({job.workdir for job in jobs}) < len(jobs):
+        raise InputError(f"two variants of {sweep.title!r} would share a folder. Rename one.")
+    return jobs
+
+
+def run_sweep(sweep: Sweep, jobs: Sequence[Job], workdir: Path, one_fold: bool = False) -> str:
+    """Runs what is not finished, writes the tables, plot and report, and returns the Markdown."""
+    from sleepjax.datasets.builder import prepare
+    from sleepjax.devices import on_leader
+    from sleepjax.experiments.crossval import cross_validate
+    from sleepjax.experiments.run import check_config, is_finished, train
+
+    if (workdir / "config.json").exists() or any(workdir.glob("fold-*")) or workdir.is_file():
+        raise InputError(f"{workdir} is not a sweep's folder. Choose another --workdir.")
+    for job in jobs:
+        check_config(job.config)
+        if not (job.config.split.folds or job.config.split.test_subjects):
+            raise InputError("split.folds is 0, which tests nobody. Use 2 or more, or -1.")
+    for number, job in enumerate(jobs, start=1):
+        config = job.config
+        _log.info("Run %d of %d: %s, seed %d.", number, len(jobs), job.label, config.seed)
+        if not one_fold:
+            cross_validate(config, job.workdir)
+            continue
+        fingerprint = prepare(config.data, config.preprocessing).fingerprint
+        if not on_leader(functools.partial(is_finished, config, job.workdir, fingerprint)):
+            train(config, job.workdir)
+    return on_leader(lambda: _tabulate(sweep, jobs, workdir))
+
+
+def _tabulate(sweep: Sweep, jobs: Sequence[Job], workdir: Path) -> str:
+    from sleepjax.experiments.comparison import compare
+    from sleepjax.io.atomic import replacing, write_text
+    from sleepjax.reports.sweep import sweep_png, sweep_report
+    from sleepjax.reports.table import csv_table, markdown_table
+
+    runs = {label: [job.workdir for job in jobs if job.label == label] for label in sweep.variants}
+    reported = sweep.reported.get(jobs[0].config.data.name, {})
+    rows = [replace(row, reported=reported.get(row.label)) for row in compare(runs, strict=False)]
+    write_text(workdir / "table.md", markdown := markdown_table(rows))
+    write_text(workdir / "table.csv", csv_table(rows))
+    with replacing(workdir / "plot.png") as draft:
+        draft.write_bytes(sweep_png(rows))
+    page = sweep_report(sweep.title, rows, dataclasses.asdict(jobs[0].config))
+    write_text(workdir / "report.html", page)
+    return markdown

@@ -1,0 +1,81 @@
+"""Our own small model: a few BiGRUs over features of the log spectrogram.
+
+The input is `[batch, epoch, frame, channel * bin]`. Each frame passes through an MLP, and an
+epoch's frames are pooled, so any number of frames will do. The members of the ensemble share
+nothing, are each trained as if alone, and vote with their probabilities.
+"""
+
+import jax.numpy as jnp
+from flax import linen as nn
+from jax import Array
+
+from sleepjax.errors import InputError
+from sleepjax.models.layers import EpochwiseModel, masked, scaled
+from sleepjax.models.recurrent import GRU, Bidirectional
+from sleepjax.stages import STAGES
+
+
+class _Encoder(nn.Module):
+    features: int
+
+    @nn.compact
+    def __call__(self, frames: Array) -> Array:
+        x = nn.gelu(nn.Dense(self.features, name="frame1")(frames))
+        x = nn.gelu(nn.Dense(self.features, name="frame2")(x))
+        attention = nn.softmax(nn.Dense(1, use_bias=False, name="attention")(x), axis=-2)
+        return nn.LayerNorm(name="norm")(jnp.sum(attention * x, axis=-2))
+
+
+class _Context(nn.Module):
+    features: int
+    dropout: float
+
+    @nn.compact
+    def __call__(self, x: Array, present: Array, train: bool) -> Array:
+        x = nn.Dropout(self.dropout, name="feature_dropout")(x, not train)
+        states = Bidirectional(GRU, self.features, name="gru")(x, present)
+        x = nn.Dropout(self.dropout, name="state_dropout")(
+            jnp.concatenate([states, x], -1), not train
+        )
+        return nn.Dense(len(STAGES), name="output")(x)
+
+
+def _ensemble(
+    member: type[nn.Module], size: int, in_axes: tuple[int | None, ...]
+) -> type[nn.Module]:
+    """`size` independent copies of a module, along a new first axis."""
+    streams = {"params": True, "dropout": True}
+    return nn.vmap(member, {"params": 0}, streams, in_axes, axis_size=size)
+
+
+class SpectralGru(EpochwiseModel):
+    """Sequence to sequence, from a spectrogram relative to the night's own."""
+
+    width: float = 1.0
+    members: int = 4
+    dropout: float = 0.2
+
+    def __post_init__(self) -> None:
+        if self.members < 1 or self.dropout >= 1:
+            raise InputError(
+                f"model.members is {self.members} and model.dropout {self.dropout}, but must be "
+                "at least 1 and below 1."
+            )
+        super().__post_init__()
+
+    @nn.compact
+    def encode(self, signal: Array, present: Array, train: bool) -> Array:
+        encoders = _ensemble(_Encoder, self.members, (None,))
+        features = encoders(scaled(64, self.width), name="encoder")(masked(signal, present))
+        return jnp.concatenate(features, axis=-1)
+
+    @nn.compact
+    def classify(self, features: Array, present: Array, train: bool) -> Array:
+        contexts = _ensemble(_Context, self.members, (0, None, None))
+        features = jnp.stack(jnp.split(features, self.members, axis=-1))
+        logits = contexts(scaled(64, self.width), self.dropout, name="context")(
+            features, present, train
+        )
+        if not self.is_initializing():
+            self.sow("members", "logits", logits)
+        return nn.logsumexp(nn.log_softmax(logits), axis=0)
