@@ -60,7 +60,8 @@ def _summary(name: str, prepared: "Prepared", published: "Counts | None") -> str
     width = max(map(len, rows))
     kind = " (simulated)" if prepared.simulated else ""
     lines = [
-        f"{name}{kind}: {len({night.subject for night in nights})} subjects, {len(nights)} nights; "
+        f"{name}{kind}: {_count(len({night.subject for night in nights}), 'subject')}, "
+        f"{_count(len(nights), 'night')}; "
         f"{', '.join(prepared.channels)}; {prepared.epoch_s:g} s of each epoch",
         *(
             f"{title:{width}}" + "".join(f"{cell:>11}" for cell in row)
@@ -71,3 +72,7 @@ def _summary(name: str, prepared: "Prepared", published: "Counts | None") -> str
         lines.append(f"{unscored:,} more epochs have no stage or no signal, and are masked.")
     lines += [f"Left out {night}: {reason}" for night, reason in prepared.skipped.items()]
     return "\n".join([*lines, f"Prepared in {prepared.path}"])
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number} {noun}{'' if number == 1 else 's'}"

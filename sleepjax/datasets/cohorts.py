@@ -5,15 +5,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
-
 from sleepjax.config.data import DataSpec
 from sleepjax.datasets import folder, hmc, isruc, npz, shhs, sleep_edf, slpdb, synthetic, ucddb
 from sleepjax.datasets.night import Cohort, Counts, Night
 from sleepjax.datasets.subjects import choose_nights
 from sleepjax.datasets.trimming import TRIM_RULES, cut_night
 from sleepjax.errors import InputError, unknown
-from sleepjax.io.epochs import Epochs
 
 COHORTS: dict[str, Cohort] = {
     "synthetic": synthetic.COHORT,
@@ -56,7 +53,7 @@ def list_nights(spec: DataSpec) -> list[Night]:
         from sleepjax.datasets.downloads import download
 
         download(cohort.physionet, (path for night in nights for path in night.files))
-    return [replace(night, read=partial(_read, night, spec)) for night in nights]
+    return [replace(night, read=partial(cut_night, night, spec)) for night in nights]
 
 
 def published_counts(spec: DataSpec) -> Counts | None:
@@ -78,7 +75,3 @@ def _refuse_doubles(nights: Sequence[Night]) -> None:
                 f"two nights are named {first.name!r}: {first.files[0]} and {second.files[0]}. "
                 "Rename or remove one."
             )
-
-
-def _read(night: Night, spec: DataSpec) -> tuple[Epochs, np.ndarray]:
-    return cut_night(night.name, *night.read(), spec)

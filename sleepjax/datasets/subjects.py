@@ -92,7 +92,7 @@ def _named(nights: Sequence[Night], names: Sequence[str], where: str, *, needed:
     if missing := [name for name in found if not found[name]]:
         everyone = sorted(exact)
         problem = (
-            f"{where} names {len(missing)} subjects that the data set lacks: {_some(missing)}. "
+            f"{where} names subjects that the data set lacks ({len(missing)}): {_some(missing)}. "
             f"It has {_some(everyone)}."
         )
         if needed and len(missing) == len(found):
