@@ -3,6 +3,7 @@
 import json
 from pathlib import Path
 
+from sleepjax.errors import warn
 from sleepjax.io.limits import check_size, parsing
 from sleepjax.io.stage_names import stage_of
 from sleepjax.io.tables import decode_text
@@ -29,15 +30,26 @@ def declared_levels(path: Path) -> dict[str, dict[str, int | str]]:
 
 
 def _read(sidecar: Path) -> dict[str, dict[str, int | str]]:
-    found = {}
+    found: dict[str, dict[str, int | str]] = {}
     with parsing(sidecar.name, "a BIDS sidecar"):
         check_size(sidecar.name, sidecar.stat().st_size)
         for column, about in json.loads(decode_text(sidecar.read_bytes()) or "").items():
-            codes: dict[str, int | str] = {}
-            for level, meaning in about.get("Levels", {}).items() if type(about) is dict else ():
-                text = meaning.get("Description", "") if isinstance(meaning, dict) else meaning
-                if (code := stage_of(str(text))) is not None:
-                    codes[level] = code
-            if any(code != UNSCORED for code in codes.values()):
-                found[column.lower()] = codes
+            levels = about.get("Levels", {}) if isinstance(about, dict) else {}
+            texts = {
+                level: str(meaning.get("Description") if isinstance(meaning, dict) else meaning)
+                for level, meaning in levels.items()
+            }
+            codes = {level: stage_of(text) for level, text in texts.items()}
+            if set(codes.values()) <= {None, UNSCORED}:
+                continue
+            if unknown := [texts[k] for k in codes if codes[k] is None and k.lstrip("-").isdigit()]:
+                warn(
+                    f"{sidecar.name} has the levels {unknown}, which are no stages and are left "
+                    "unscored. If one is a stage, give every digit's meaning with --scheme."
+                )
+            found[column.lower()] = {
+                level: UNSCORED if code is None else code
+                for level, code in codes.items()
+                if code is not None or level.lstrip("-").isdigit()
+            }
     return found

@@ -129,3 +129,8 @@ def rank_eeg(labels: Sequence[str]) -> list[str]:
         except InputError:  # One of its electrodes is doubled.
             continue
     return [name for _, name in sorted(ranked, key=lambda entry: entry[0])]
+
+
+def default_channels(labels: Sequence[str]) -> list[str]:
+    """What to try when no channel is named: the EEG, or else a file's only channel."""
+    return rank_eeg(labels) or [label for label in labels if len(labels) == 1 and may_be_eeg(label)]

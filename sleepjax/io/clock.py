@@ -10,7 +10,7 @@ from sleepjax.errors import warn
 UNDATED = datetime(1985, 1, 1)
 _DAY_S = 86_400
 _CLOCK = re.compile(
-    r"(?:(\d{1,4})[-/.](\d\d?|[a-z]{3})[-/.](\d{1,4})[ t,-]+)?"
+    r"(?:(\d{1,4})[-/. ](\d\d?|[a-z]{3})[a-z]*[-/. ](\d{1,4})[ t,-]+)?"
     r"(\d\d?)(?::(\d\d)|[:.](\d\d)[:.](\d\d(?:[.,]\d+)?))\s*(?:([ap])\.?m\.?)?(?:z|[+-]\d\d:?\d\d)?"
 )
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")

@@ -17,7 +17,7 @@ import numpy as np
 from sleepjax.errors import InputError, warn
 from sleepjax.io.clock import UNDATED, full_year
 from sleepjax.io.limits import check_duration, check_size
-from sleepjax.io.signals import ChannelInfo, Signals
+from sleepjax.io.signals import ChannelInfo, Signals, from_24_bits
 
 _FIELD_BYTES = {
     "label": 16,
@@ -206,11 +206,11 @@ def _check_length(header: _Header) -> None:
         )
 
 
-def _blocks(header: _Header, index: int) -> Iterator[np.ndarray]:
+def _blocks(header: _Header, index: int, skip: int = 0) -> Iterator[np.ndarray]:
     """One signal's bytes as `[record, byte]`, a few records at a time."""
     record_bytes, data_at = header.offsets[-1], 256 * len(header.offsets)
     step = max(1, _BLOCK_BYTES // record_bytes)
-    for first in range(0, header.records, step):
+    for first in range(skip, header.records, step):
         shape = min(step, header.records - first), record_bytes
         records = np.memmap(header.path, np.uint8, "r", data_at + first * record_bytes, shape)
         yield np.array(records[:, header.offsets[index] : header.offsets[index + 1]])
@@ -227,8 +227,10 @@ def _record_onsets(header: _Header) -> tuple[float, np.ndarray | None]:
     if not notes:
         return 0.0, None
     first_s = _onset(next(_blocks(header, notes[0]))[0].tobytes()) or 0.0
-    if not header.format.endswith("+D"):
-        return first_s, None
+    if not header.format.endswith("+D"):  # Some files have gaps without saying so.
+        last = next(_blocks(header, notes[0], header.records - 1))[0]
+        if (_onset(last.tobytes()) or 0.0) - first_s < header.records * header.record_s + 1:
+            return first_s, None
     stamps = [_onset(row.tobytes()) for block in _blocks(header, notes[0]) for row in block]
     if None in stamps:
         raise _damaged(header.path, f"record {stamps.index(None) + 1} has no time stamp")
@@ -263,10 +265,8 @@ def _load(header: _Header, index: int, factor: float, onsets_s: np.ndarray | Non
     for block in _blocks(header, index):
         if header.sample_bytes == 2:
             digital = block.view("<i2")
-        else:  # Each sample goes in the top three bytes of four, so that the shift keeps its sign.
-            wide = np.zeros((len(block), samples, 4), np.uint8)
-            wide[..., 1:] = block.reshape(len(block), samples, 3)
-            digital = wide.view("<i4")[..., 0] >> 8
+        else:
+            digital = from_24_bits(block.reshape(len(block), samples, 3))
         signal[done : done + len(block)] = (digital - digital_low) * gain + low * factor
         done += len(block)
     if onsets_s is None:

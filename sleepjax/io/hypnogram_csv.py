@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sleepjax.errors import InputError
+from sleepjax.errors import InputError, warn
 from sleepjax.io.hypnogram import Hypnogram
-from sleepjax.io.stage_names import stage_of
-from sleepjax.io.tables import Table, number
+from sleepjax.io.stage_names import fold, stage_of
+from sleepjax.io.tables import Table, number, without_grouping
 from sleepjax.stages import EPOCH_S, STAGES, stage_name
 
 _COLUMNS = ["epoch", "onset_s", "stage", "confidence", *(f"p_{stage}" for stage in STAGES)]
@@ -39,30 +39,36 @@ def csv_text(hypnogram: Hypnogram, reference: Sequence[int] | np.ndarray | None 
 
 def from_table(table: Table, column: str | None) -> Hypnogram | None:
     """Reads our own CSV back. Returns None for any other table, and for ours with rows edited."""
-    wanted = [name.lower() for name in _COLUMNS]
-    for at, row in enumerate(table.rows[:50]):  # noqa: B007
-        if set(wanted) <= set(header := [cell.lower() for cell in row]):
-            break
-    else:
+    wanted, column = [fold(name) for name in _COLUMNS[4:]], fold(column or "stage")
+    headers = ([fold(cell) for cell in row] for row in table.rows[:50])
+    header = next((row for row in headers if {"onsets", column, *wanted} <= set(row)), None)
+    if header is None:
         return None
-    column = (column or "stage").lower()
-    if column not in header:
+    onset_at, stage_at = header.index("onsets"), header.index(column)
+    rows = [
+        (line, row)
+        for line, row in zip(table.lines, table.rows, strict=True)
+        if stage_of(row[stage_at]) is not None or not math.isnan(number(row[onset_at]))
+    ]
+    if not rows:
         return None
-    rows, lines = table.rows[at + 1 :], table.lines[at + 1 :]
-    cells = {name: [row[header.index(name)] for row in rows] for name in (*wanted, column)}
-    stages = [stage_of(text) for text in cells[column]]
-    onsets = np.array([number(text) for text in cells["onset_s"]])
-    if not rows or None in stages or not abs(onsets[0]) < 1e7:
-        return None
-    if not np.allclose(np.diff(onsets), EPOCH_S, atol=1e-3):
-        return None
-    probabilities = np.array([[number(text) for text in cells[name]] for name in wanted[4:]]).T
-    if (wrong := np.argwhere((probabilities < 0) | (probabilities > 1.001))).size:
-        row_at, stage = wrong[0]
-        raise InputError(
-            f"{table.name} line {lines[row_at]}: {cells[wanted[4 + stage]][row_at]!r} is no "
-            "probability. Give a number from 0 to 1."
-        )
+    stages = [stage_of(row[stage_at]) for _, row in rows]
+    onsets = np.array([number(cell) for cell in without_grouping([r[onset_at] for _, r in rows])])
+    cells = [[row[header.index(name)] for name in wanted] for _, row in rows]
+    probabilities = np.array([[number(cell) for cell in row] for row in cells])
     absent = column != "stage" or np.isnan(probabilities).all()
+    regular = abs(onsets[0]) < 1e7 and np.allclose(np.diff(onsets), EPOCH_S, atol=1e-3)
+    if None in stages or not regular:
+        if not absent:
+            warn(
+                f"{table.name} no longer has one stage per epoch, so its probabilities are unused."
+            )
+        return None
+    if (wrong := np.argwhere((probabilities < 0) | (probabilities > 1.001))).size:
+        at, stage = wrong[0]
+        raise InputError(
+            f"{table.name} line {rows[at][0]}: {cells[at][stage]!r} is no probability. "
+            "Give a number from 0 to 1."
+        )
     kept = None if absent else probabilities.astype(np.float32)
     return Hypnogram(np.array(stages), kept, None, float(onsets[0]))

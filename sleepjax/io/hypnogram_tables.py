@@ -15,7 +15,7 @@ from datetime import datetime
 from sleepjax.errors import InputError
 from sleepjax.io.clock import parse_clock
 from sleepjax.io.labels import Labels
-from sleepjax.io.stage_names import Scheme, digit_of, fold, legend, own_words, stage_of
+from sleepjax.io.stage_names import Scheme, digit_of, fold, is_label, legend, own_words, stage_of
 from sleepjax.io.table_times import role_of, timed_labels
 from sleepjax.io.tables import Table, number
 from sleepjax.stages import EPOCH_S, UNSCORED
@@ -39,7 +39,7 @@ def table_labels(
     levels: Mapping[str, Scheme],
 ) -> Labels:
     """The labels of a table. `levels` are the schemes that a sidecar declares, by column."""
-    if len(table.rows) == 1 and all(map(_is_label, cells := " ".join(table.rows[0]).split())):
+    if len(table.rows) == 1 and all(map(is_label, cells := " ".join(table.rows[0]).split())):
         table = replace(table, rows=[[cell] for cell in cells], lines=table.lines * len(cells))
     at = _header_row(table, column)
     if len(table.rows) == at + 1:
@@ -52,7 +52,7 @@ def table_labels(
     named = {text for text in set(texts) if stage_of(text) is not None or fold(text) in words}
     declared = levels.get(titles[stage].lower())
     spelled = any(stage_of(text) in (1, 2, 3) for text in named)
-    stages = named if spelled else {text for text in set(texts) if _is_label(text)} | named
+    stages = named if spelled else {text for text in set(texts) if is_label(text)} | named
     stages |= set(texts) & set(declared or ())
     if not stages:
         return Labels(texts)
@@ -65,13 +65,13 @@ def table_labels(
     if (onset := re.search(r"# onset_s: (\S+)", preamble)) and labels.onsets_s is None:
         onsets = [number(onset[1]) + i * EPOCH_S for i in range(len(labels.texts))]
         labels = replace(labels, onsets_s=onsets, durations_s=[EPOCH_S] * len(onsets))
-    if declared is None and titles[stage] in ("stage_hum", "stage_ai") and "begsample" in titles:
+    if (
+        declared is None
+        and fold(titles[stage]) in ("stagehum", "stageai")
+        and "begsample" in map(fold, titles)
+    ):
         declared = "ds005555"  # These columns are that data set's own.
     return replace(labels, scheme=declared or legend(preamble), epoch_s=epoch_s)
-
-
-def _is_label(text: str) -> bool:
-    return stage_of(text) is not None or digit_of(text) is not None
 
 
 def _header_row(table: Table, column: str | None) -> int:
@@ -85,7 +85,11 @@ def _header_row(table: Table, column: str | None) -> int:
                 break
             continue
         known = sum(bool(role_of(cell) or _title_rank(cell)) for cell in cells) + asked
-        if known < 2 and not asked and any(stage_of(cell) is not None for cell in cells):
+        if (
+            known < 2
+            and not asked
+            and any(stage_of(cell) not in (None, UNSCORED) for cell in cells)
+        ):
             continue
         # A lone title may be a label or a caption. The list reader tells which.
         if (len(cells) > 1 or asked or (known and len(row) > 1)) and (
@@ -93,7 +97,7 @@ def _header_row(table: Table, column: str | None) -> int:
             len(cells),
         ) >= best_score:
             before = table.rows[max(at - 1, 0)]
-            if known > 1 or not (_is_label(before[0]) or _is_label(before[-1])):
+            if known > 1 or at == 0 or not (is_label(before[0]) or is_label(before[-1])):
                 best, best_score = at, (known, len(cells))
     return best
 
@@ -132,7 +136,7 @@ def _stage_column(
             f"{body.name} may have stages in the columns {[names[i] for i in tied[:30]]}. "
             "Choose one with --column."
         )
-    if titles[tied[0]] == "stage_hum":
+    if fold(titles[tied[0]]) == "stagehum":
         _log.info("%s: using the column 'stage_hum'.", body.name)
     return tied[0]
 

@@ -54,7 +54,9 @@ def read_hypnogram(
         origin = source.orig_time and source.orig_time.replace(tzinfo=None)
         found = Labels(list(map(str, source.description)), source.onset, source.duration, origin)
     elif isinstance(source, Iterable) and getattr(source, "ndim", 1) == 1:
-        found = Labels([str(label) for label in source], scheme="aasm")
+        items = list(source)
+        codes = not all(isinstance(item, str) for item in items)
+        found = Labels([str(item) for item in items], scheme="aasm" if codes else None)
     else:
         raise InputError(
             f"this {type(source).__name__} is not a hypnogram. Give a path, mne.Annotations or a "
@@ -89,7 +91,7 @@ def _read_file(
         return _wfdb_labels(wfdb_formats.read_notes(path, data))
     elif text.lstrip().startswith("<"):
         return xml_labels(text, name)
-    elif re.match(r'\s*(\{|\[\s*(["\d\]-]|null))', text):
+    elif re.match(r'\s*(\{|\[\s*(["\d\]-]|null|NaN))', text):
         return _json_labels(text, name, scheme)
     elif listed := wfdb_formats.listed_notes(text):
         return _wfdb_labels(listed)
@@ -103,12 +105,14 @@ def _read_file(
 
 def _from_start(labels: Labels, start: datetime | None) -> Labels:
     """Counts clock times from the recording's start, if they plainly belong to that night."""
-    if start is None or labels.start in (None, UNDATED) or start == UNDATED:
+    if start is None or labels.start is None or labels.onsets_s is None:
         return labels
-    assert labels.start is not None and labels.onsets_s is not None
-    if labels.start.date() != UNDATED.date() and abs(labels.start - start).days >= 1:
+    dated = labels.start.date() != UNDATED.date()
+    if UNDATED in (start, labels.start) or (
+        dated and abs(labels.start - start).total_seconds() > 43_200
+    ):
         return labels  # `align` knows the recording's length, and decides.
-    offset_s = seconds_after(labels.start, start, "the recording", 86_400 * (labels.start > start))
+    offset_s = seconds_after(labels.start, start, "the recording")
     return replace(labels, start=start, onsets_s=[onset + offset_s for onset in labels.onsets_s])
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from sleepjax.errors import InputError, warn
 from sleepjax.io.hypnogram import Hypnogram
 from sleepjax.io.limits import check_duration
-from sleepjax.io.stage_names import Scheme, decode
+from sleepjax.io.stage_names import Scheme, claims_to_be_stage, decode
 from sleepjax.stages import EPOCH_S, STAGES, UNSCORED
 
 _log = logging.getLogger(__name__)
@@ -46,7 +46,8 @@ class Labels:
 
 def place(labels: Labels, name: str, scheme: Scheme | None, epoch_s: float | None) -> Hypnogram:
     """Builds the hypnogram. The user's `scheme` and `epoch_s` overrule the file's."""
-    known = decode(dict.fromkeys(labels.texts), labels.scheme if scheme is None else scheme, name)
+    distinct, timed = dict.fromkeys(labels.texts), labels.onsets_s is not None
+    known = decode(distinct, labels.scheme if scheme is None else scheme, name, events=timed)
     if not known:
         seen = [text[:40] for text, _ in Counter(labels.texts).most_common(5)]
         raise InputError(
@@ -57,9 +58,13 @@ def place(labels: Labels, name: str, scheme: Scheme | None, epoch_s: float | Non
     epoch_s = labels.epoch_s if epoch_s is None else epoch_s
     if epoch_s is not None and not 0.001 <= epoch_s <= 3600:
         raise InputError(f"{name}: epochs of {epoch_s:g} s are not possible. Set --epoch-s.")
-    if labels.onsets_s is None:
-        _warn_of_unknown(labels.texts, codes == _NO_STAGE, name)
-        codes[codes == _NO_STAGE] = UNSCORED
+    odd = {
+        text for text in distinct if text not in known and (claims_to_be_stage(text) or not timed)
+    }
+    unknown = np.array([text in odd for text in labels.texts])
+    _warn_of_unknown(labels.texts, unknown, name)
+    codes[unknown] = UNSCORED
+    if not timed:
         durations = np.full(len(codes), float(epoch_s or EPOCH_S))
         onsets = durations * (np.arange(len(codes)) if labels.epochs is None else labels.epochs)
     else:
@@ -147,6 +152,8 @@ def _rasterise(
     aligned[-1] = _on_grid(onsets[-1:], EPOCH_S)[0]  # A recording may end inside an epoch.
     length_s = Counter((ends - onsets).round(1).tolist()).most_common(1)[0][0]
     if not aligned.all():
+        unit_s = np.gcd.reduce(np.round(ends - onsets).astype(np.int64))  # Runs may be merged.
+        length_s = unit_s if unit_s >= 4 and unit_s % EPOCH_S else length_s
         cause = f"labels of {length_s:g} s" if length_s % EPOCH_S else "labels off its own grid"
         warn(
             f"{name} has {cause}. They were converted to {EPOCH_S}-s epochs, each with the stage "

@@ -11,7 +11,7 @@ import numpy as np
 
 from sleepjax.errors import InputError, warn
 from sleepjax.io import edf, mne_formats, units, wfdb_formats
-from sleepjax.io.channels import Terms, find_channel, may_be_eeg, rank_eeg, unique_labels
+from sleepjax.io.channels import Terms, default_channels, find_channel, may_be_eeg, unique_labels
 from sleepjax.io.limits import MAX_SAMPLES, check_duration, first_bytes
 from sleepjax.io.recording import Recording
 from sleepjax.io.resampling import resample_with_gaps
@@ -78,7 +78,9 @@ def is_recording(path: str | os.PathLike) -> bool:
 
 def open_signals(source: Any, names: Sequence[str] = (), rate_hz: float | None = None) -> Signals:
     """Opens any source of `read_recording`. `names` and `rate_hz` describe an array."""
-    if isinstance(source, str | os.PathLike):
+    if isinstance(source, Signals):
+        signals = source
+    elif isinstance(source, str | os.PathLike):
         signals = _open_file(Path(source).expanduser())
     elif isinstance(source, Recording):
         signals = _open_recording(source, "Recording")
@@ -164,9 +166,7 @@ def _open_recording(recording: Recording, format_name: str) -> Signals:
 def _read_best(signals: Signals, factor: float | None, checked: bool) -> _Channel:
     """Reads the best EEG channel that is sound."""
     labels = [channel.label for channel in signals.channels]
-    ranked = rank_eeg(labels) or [
-        label for label in labels if len(labels) == 1 and may_be_eeg(label)
-    ]
+    ranked = default_channels(labels)
     if not ranked:
         raise InputError(
             f"{signals.name} has no channel that is named like an EEG; it has "
@@ -242,7 +242,7 @@ def _read_channel(signals: Signals, name: str, factor: float | None, checked: bo
             f"{where} has the unknown unit {unit!r} and an amplitude of {size:.3g}, so it is "
             f"treated as uncalibrated. {advice}"
         )
-    elif may_be_eeg(label) and not low <= size <= high:
+    elif size > high or (size < low and may_be_eeg(label)):
         stated = "the unit given" if factor else f"its unit {unit!r}"
         warn(
             f"{where} has an amplitude of {size / (factors[0] or 1):.3g}, which in {stated} is "

@@ -36,3 +36,10 @@ class Signals:
     duration_s: float
     start: datetime | None
     load: Callable[[int, float], np.ndarray]
+
+
+def from_24_bits(triples: np.ndarray) -> np.ndarray:
+    """The signed little-endian integers in `[..., 3]` bytes."""
+    wide = np.zeros((*triples.shape[:-1], 4), np.uint8)
+    wide[..., 1:] = triples  # In the top three bytes of four, so that the shift keeps the sign.
+    return wide.view("<i4")[..., 0] >> 8

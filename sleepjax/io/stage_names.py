@@ -35,7 +35,7 @@ _WORDS = {
     N1: "(n|nrem|nonrem|s)(1|i)",
     N2: "(n|nrem|nonrem|s)(2|ii)",
     N3: "(n|nrem|nonrem|s)(3|4|34|iii|iv)|sws|slowwave|deep",
-    REM: "r|rem|paradoxical|paradoxal",
+    REM: "r|rem|rapideyemovement|paradoxical|paradoxal",
     UNSCORED: r"\?+|u|uns|unscored|unscorable|notscored|unstaged|unknown|undefined|indeterminate"
     "|m|mt|mvt|movement|movementtime|a|art|artefact|artifact|l|na|nan|none",
 }
@@ -54,7 +54,9 @@ def fold(text: str) -> str:
 @functools.lru_cache(maxsize=4096)
 def stage_of(text: str) -> int | None:
     """The stage that a text names, or None: for any other event, and for a bare digit."""
-    word, fillers = _FILLER.subn("", fold(re.split(r"@@|\|", text[:80])[0]))
+    word, fillers = _FILLER.subn(
+        "", fold(re.split(r"@@|\||(?<=\w) ?\((?!\d|N\d|W|R)", text[:80])[0])
+    )
     if word == "s0":
         return W
     if fillers and _NUMERALS.get(word, word) in ("0", "1", "2", "3", "4", "5"):
@@ -62,10 +64,20 @@ def stage_of(text: str) -> int | None:
     return next((code for code, name in _NAMES.items() if name.fullmatch(word)), None)
 
 
+def claims_to_be_stage(text: str) -> bool:
+    """Whether a text is worded like a stage, as `Sleep stage N` is."""
+    return bool(re.match(r"(?i)(sleep[ _-]?)?stage[ _-]\w{1,5}$|(?-i:SLEEP-)", text))
+
+
 def digit_of(text: str) -> int | None:
     """The whole number that a text is, also when a spreadsheet wrote it as `2.0`."""
     match = re.fullmatch(r"([+-]?\d{1,9})(?:[.,]0*)?", text.strip().replace("−", "-"))
     return int(match[1]) if match else None
+
+
+def is_label(text: str) -> bool:
+    """Whether a text is a stage's name, or a number that could be its code."""
+    return stage_of(text) is not None or digit_of(text) is not None
 
 
 def _key(text: str) -> int | str:
@@ -93,13 +105,18 @@ def _resolve(scheme: Scheme) -> Mapping:
     return table
 
 
-def decode(texts: Collection[str], scheme: Scheme | None, name: str) -> dict[str, int]:
-    """The stage of each text that is one. Digits count only if their meaning is certain."""
+def decode(
+    texts: Collection[str], scheme: Scheme | None, name: str, *, events: bool
+) -> dict[str, int]:
+    """The stage of each text that is one. Digits count only if their meaning is certain.
+
+    `events` says that the texts may be other events as well as stages.
+    """
     table = {} if scheme is None else _resolve(scheme)
     codes = {text: code for text in texts if (code := stage_of(text)) is not None}
     digits = {text: digit for text in texts if (digit := digit_of(text)) is not None}
     named, values = set(codes.values()), set(digits.values())
-    if named & {N1, N2, N3}:  # The stages are spelled out, so numbers are other events.
+    if events and named & {N1, N2, N3}:  # The stages are spelled out, so numbers are other events.
         digits = {}
     elif digits and scheme is None:
         beside_names = {1, 2, 3, 4} if REM in named else {1, 2, 3} if W in named else set()

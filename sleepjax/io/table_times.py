@@ -6,18 +6,19 @@ import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from datetime import datetime
+from datetime import datetime, timedelta
 
 import numpy as np
 
 from sleepjax.errors import InputError, warn
 from sleepjax.io.clock import UNDATED, parse_clock, to_datetimes
 from sleepjax.io.labels import Labels
-from sleepjax.io.stage_names import digit_of, fold
-from sleepjax.io.tables import Table, number
-from sleepjax.stages import EPOCH_S
+from sleepjax.io.stage_names import digit_of, fold, stage_of
+from sleepjax.io.tables import Table, number, without_grouping
+from sleepjax.stages import EPOCH_S, UNSCORED
 
 _log = logging.getLogger(__name__)
+_DAY_ZERO = datetime(1899, 12, 30)  # Of a spreadsheet's dates.
 _UNITS = {"ms": 1e-3, "msec": 1e-3, "milliseconds": 1e-3, "min": 60, "mins": 60, "minutes": 60}
 _UNITS |= {"h": 3600, "hours": 3600}
 _UNIT = rf"(?:in)?(s|secs?|seconds?|h?hmmss\w*|{'|'.join(_UNITS)})?"
@@ -56,6 +57,23 @@ def _is_epoch(text: str) -> bool:
 def _mostly(cells: Sequence[str], test: Callable[[str], object]) -> bool:
     sample = cells[:: len(cells) // 100 + 1]
     return 2 * sum(bool(test(cell)) for cell in sample) > len(sample)
+
+
+def _plain_times(cells: list[str]) -> list[str]:
+    """Undoes what spreadsheets do to times: thousands marks, and clock times saved as days."""
+    if len(cells) < 2 or not _mostly(cells, _is_seconds):
+        return cells
+    days = np.array([number(cell) for cell in cells])
+    steps_s = np.diff(days) * 86_400
+    if np.mean((steps_s > 3.9) & (steps_s < 61)) < 0.5 or not np.nanmax(np.abs(days)) < 1e5:
+        return without_grouping(cells)
+    layout = "%H:%M:%S" if np.nanmax(days) < 366 else "%Y-%m-%d %H:%M:%S"
+    return [
+        cell
+        if math.isnan(day)
+        else f"{_DAY_ZERO + timedelta(seconds=round(day * 86_400)):{layout}}"
+        for cell, day in zip(cells, days, strict=True)
+    ]
 
 
 def _find_columns(titles: list[str], staged: list[list[str]], stage: int) -> dict[str, int]:
@@ -104,6 +122,8 @@ def timed_labels(
     table: Table, titles: list[str], stage: int, is_stage: list[bool], near: datetime | None
 ) -> Labels:
     """The labels in column `stage` of a table without its header, and their times."""
+    columns = [_plain_times(list(cells)) for cells in zip(*table.rows, strict=True)]
+    table = replace(table, rows=[list(row) for row in zip(*columns, strict=True)])
     staged = [row for row, wanted in zip(table.rows, is_stage, strict=True) if wanted]
     found = _find_columns(titles, staged, stage)
 
@@ -120,7 +140,7 @@ def timed_labels(
 
     if "onset" not in found:
         if "epoch" in found:
-            rows = _rows_with(table, found["epoch"], _is_epoch, is_stage, "an epoch number")
+            rows = _rows_with(table, found["epoch"], _is_epoch, stage, is_stage, "an epoch number")
         else:
             rows = _without_captions(table, stage, is_stage)
         labels = Labels([row[stage] for row in rows])
@@ -137,10 +157,12 @@ def timed_labels(
 
     at, start, stops = found["onset"], None, None
     if _mostly([row[at] for row in staged], parse_clock):
-        rows = _rows_with(table, at, parse_clock, is_stage, "a clock time")
+        rows = _rows_with(table, at, parse_clock, stage, is_stage, "a clock time")
         clocks = [clock for row in rows if (clock := parse_clock(row[at]))]
         times = to_datetimes(clocks, near)
-        start = min(times)
+        wanted = {row[stage] for row in staged}
+        start = min(time for time, row in zip(times, rows, strict=True) if row[stage] in wanted)
+        start = UNDATED if min(times) == UNDATED else start  # Times from 00:00:00 are elapsed ones.
         seconds = [(time - start).total_seconds() for time in times]
         if "elapsed" in fold(titles[at]):
             seconds, start = [(time - UNDATED).total_seconds() for time in times], None
@@ -149,7 +171,7 @@ def timed_labels(
             pairs = zip(clocks, ends, strict=True)
             stops = [(end[1] - begin[1]) % 86_400 if end else 0.0 for begin, end in pairs]
     else:
-        rows = _rows_with(table, at, _is_seconds, is_stage, "a time in seconds or hh:mm:ss")
+        rows = _rows_with(table, at, _is_seconds, stage, is_stage, "a time in seconds or hh:mm:ss")
         seconds = [_seconds(row[at]) * unit("onset") for row in rows]
         if "stop" in found:  # In Luna, a stop of `+30` is a duration.
             stops = [
@@ -162,18 +184,25 @@ def timed_labels(
 
 
 def _rows_with(
-    table: Table, column: int, test: Callable[[str], object], is_stage: list[bool], what: str
+    table: Table,
+    column: int,
+    test: Callable[[str], object],
+    stage: int,
+    is_stage: list[bool],
+    what: str,
 ) -> list[list[str]]:
     """The rows whose time can be read. Only a title or a footer may name a stage without one."""
     sound = [bool(test(row[column])) for row in table.rows]
     timed = [i for i, ok in enumerate(sound) if ok and is_stage[i]]
     for i, row in enumerate(table.rows):
-        if is_stage[i] and not sound[i]:
+        if is_stage[i] and not sound[i] and stage_of(row[stage]) != UNSCORED:
             problem = f"{table.name} line {table.lines[i]}: {row[column][:40]!r} is not {what}"
             if not timed or timed[0] < i < timed[-1]:
                 raise InputError(f"{problem}. Correct that line.")
-            if row[column]:
+            if row[column] or test is not _is_epoch:
                 warn(f"{problem}, so that line is left out.")
+    if not timed:
+        raise InputError(f"{table.name} gives no stage {what}. Correct its column {column + 1}.")
     return [row for row, ok in zip(table.rows, sound, strict=True) if ok]
 
 

@@ -6,12 +6,14 @@ import io
 import itertools
 import math
 import re
+import unicodedata
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from sleepjax.errors import InputError
 from sleepjax.io.limits import MAX_ROWS, check_size, parsing
+from sleepjax.io.stage_names import is_label
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -20,6 +22,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _MAX_CELLS = 10 * MAX_ROWS
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]$|N/[AD]$|NV$|##+$)")  # A failed formula keeps its row.
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d{1,2})?", re.IGNORECASE)
 
 
@@ -46,13 +50,13 @@ def decode_text(data: bytes) -> str | None:
     for encoding, high_bytes in (("utf-16-le", data[1:400:2]), ("utf-16-be", data[:400:2])):
         if high_bytes.count(0) > 0.8 * len(high_bytes):
             encodings.append(encoding)
-    for encoding in encodings[:1] or ["utf-8", "cp1252", "latin-1"]:
-        try:
-            text = data.decode(encoding).replace("\ufeff", "").rstrip("\x1a")
-        except UnicodeDecodeError:
-            continue
-        return None if "\0" in text else re.sub(r"\r*\n|\r", "\n", re.sub(r"\r{3,}", "\r", text))
-    return None
+    text = data.decode([*encodings, "utf-8"][0], "replace")
+    # A few stray bytes do not make UTF-8 another encoding, unless they are all that is not ASCII.
+    if not encodings and 2 * text.count("\ufffd") > len(text) - len(text.encode("ascii", "ignore")):
+        text = data.decode("cp1252", "replace")
+    text = text.replace("\ufeff", "").rstrip("\x1a")
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return None if "\0" in text else text
 
 
 def number(text: str) -> float:
@@ -63,6 +67,24 @@ def number(text: str) -> float:
             text = text.replace("," if text.index(",") < text.index(".") else ".", "")
         text = text.replace(",", ".")
     return float(text) if _NUMBER.fullmatch(text) else math.nan
+
+
+def without_grouping(cells: list[str]) -> list[str]:
+    """Reads `1,020` and `1.020` as 1020 in a column where they follow `990`, or such like."""
+    marked = [cell for cell in cells if re.search(r"\d[.,]\d", cell)]
+    if (
+        marked
+        and all(map(_GROUPED.fullmatch, marked))
+        and any(cell.lstrip("+").isdecimal() and number(cell) >= 30 for cell in cells)
+    ):
+        joined = [re.sub("[.,]", "", cell) for cell in cells]
+        if _descents(joined) < _descents(cells):
+            return joined
+    return cells
+
+
+def _descents(cells: list[str]) -> int:
+    return sum(a > b for a, b in itertools.pairwise(map(number, cells)))
 
 
 def text_table(text: str, name: str) -> Table:
@@ -91,7 +113,7 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 
 def sheet_table(data: bytes, name: str) -> Table:
-    """The first sheet of an xlsx workbook that has any content."""
+    """The first sheet of an xlsx workbook in which many rows could hold a stage."""
     import zipfile
 
     import openpyxl  # It parses with defusedxml, so entities are refused.
@@ -100,14 +122,15 @@ def sheet_table(data: bytes, name: str) -> Table:
         warnings.simplefilter("ignore")  # About styles and extensions, which we do not read.
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             check_size(f"{name}, unpacked,", sum(part.file_size for part in archive.infolist()))
-        table = Table(name, [], [], [])
+        tables = []
         for sheet in openpyxl.load_workbook(io.BytesIO(data), True, data_only=True).worksheets:
             sheet.reset_dimensions()  # Writers often state them wrongly.
             rows = itertools.islice(sheet.iter_rows(values_only=True), 2**20)
             table = _table(name, (["" if x is None else str(x) for x in row] for row in rows))
-            if table.rows:
-                break
-        return table
+            if 2 * sum(any(map(is_label, row)) for row in table.rows) > len(table.rows):
+                return table
+            tables.append(table)
+        return max(tables, key=lambda table: len(table.rows))
 
 
 def _check_count(name: str, count: int, limit: int, things: str) -> None:
@@ -118,13 +141,17 @@ def _check_count(name: str, count: int, limit: int, things: str) -> None:
         )
 
 
+def _tidy(cell: str) -> str:
+    return unicodedata.normalize("NFKC", cell).replace("\u200b", "").strip()
+
+
 def _table(name: str, raw_rows: Iterable[Sequence[str]]) -> Table:
     rows, lines, comments, width = [], [], [], 0
     for line, raw in enumerate(raw_rows, 1):
-        row = [cell.strip().strip("\u200b") for cell in raw]
+        row = [cell.strip() if cell.isascii() else _tidy(cell) for cell in raw]
         while row and not row[-1]:
             row.pop()
-        if row and row[0].startswith("#") and (len(row) == 1 or row[0] != "#"):
+        if row and _COMMENT.match(row[0]) and (len(row) == 1 or row[0] != "#"):
             comments.append(row)
         elif row:
             rows.append(row)

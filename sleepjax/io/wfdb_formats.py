@@ -1,94 +1,175 @@
-"""WFDB records and their annotations, binary or as `rdann` lists them."""
+"""WFDB records and their annotations, binary or as `rdann` lists them.
 
+The `wfdb` package is our oracle in tests, but not our reader: it refuses the two-digit years in
+the headers of the MIT-BIH Polysomnographic Database.
+"""
+
+import math
 import re
 import struct
+from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from sleepjax.errors import InputError, warn
-from sleepjax.io.clock import UNDATED
-from sleepjax.io.limits import parsing
-from sleepjax.io.signals import ChannelInfo, Signals
+from sleepjax.io.clock import parse_clock, to_datetimes
+from sleepjax.io.limits import check_size, parsing
+from sleepjax.io.signals import ChannelInfo, Signals, from_24_bits
+from sleepjax.io.tables import decode_text
 
-_SAMPLE_BITS = {"8": 8, "80": 8, "310": 32 / 3, "311": 32 / 3, "212": 12, "16": 16, "61": 16}
-_SAMPLE_BITS |= {"160": 16, "24": 24, "32": 32}
+# By format: the bits of a sample, its NumPy type if it has one, and what stands for zero.
+_FORMATS = {
+    "212": (12, "", 0),
+    "16": (16, "<i2", 0),
+    "61": (16, ">i2", 0),
+    "160": (16, "<u2", 2**15),
+    "80": (8, "u1", 2**7),
+    "24": (24, "", 0),
+    "32": (32, "<i4", 0),
+}
+_BLOCK_SAMPLES = 2**22
 _SKIP, _AUX = 59, 63  # The codes between these two set fields that we do not use.
 _LISTED = re.compile(r"^ *((?:\d+:)?\d+:\d\d\.\d+) +\d+ +\S+(?: +-?\d+){3}\s+(\S+)", re.MULTILINE)
+
+
+@dataclass(frozen=True)
+class _Signal:
+    label: str
+    file: str
+    format: str
+    per_frame: int
+    skew: int
+    byte_offset: int
+    gain: float
+    baseline: int
+    unit: str
+
+
+@dataclass(frozen=True)
+class _Header:
+    path: Path
+    rate_hz: float
+    frames: int
+    start: datetime | None
+    signals: list[_Signal]
 
 
 def header_of(path: Path) -> Path | None:
     """The header of the record that this file, or this record name, belongs to."""
     for name in (path.name, path.stem, path.name.partition(".")[0]):
-        header = path.parent / f"{name}.hea"
-        if header.is_file():
+        if (header := path.parent / f"{name}.hea").is_file():
             return header
     return None
 
 
-def _read_header(path: Path) -> Any:
-    import wfdb
-
+def _read_header(path: Path) -> _Header:
+    check_size(path.name, path.stat().st_size)
+    lines = [line.strip() for line in (decode_text(path.read_bytes()) or "").split("\n")]
     with parsing(path.name, "a WFDB header"):
-        return wfdb.rdheader(str(path.absolute().with_suffix("")))
+        record, *rest = (line for line in lines if line and not line.startswith("#"))
+        name, count, rate, frames, time, date = (record.split() + [""] * 4)[:6]
+        if "/" in name:
+            raise InputError(f"{path.name} has several segments. Give one segment's header.")
+        rate_hz = float(rate.partition("/")[0] or 250)
+        if not 0 < rate_hz < 1e9 or not 0 < int(count) <= len(rest) or int(frames or 0) < 0:
+            raise ValueError(f"its first line is {record!r}, and {len(rest)} signals follow")
+        clock = parse_clock(f"{date} {time}") or parse_clock(time)
+        start = to_datetimes([clock], None)[0] if clock else None
+        signals = [_parse_signal(line, i) for i, line in enumerate(rest[: int(count)])]
+        return _Header(path, rate_hz, int(frames or 0), start, signals)
+
+
+def _parse_signal(line: str, index: int) -> _Signal:
+    file, layout, scale, _, zero, *_, label = (line.split(maxsplit=8) + [""] * 7)[:9]
+    stored = re.fullmatch(r"(\d+)(?:x([1-9]\d{0,5}))?(?::(\d{1,9}))?(?:\+(\d{1,9}))?", layout)
+    scaled = re.fullmatch(r"([^(/]*)(?:\((-?\d{1,10})\))?(?:/(.*))?", scale)
+    if not stored or not scaled:
+        raise ValueError(f"a signal's line is {line!r}")
+    gain = float(scaled[1] or 0)
+    return _Signal(
+        label or f"signal {index + 1}",
+        file,
+        stored[1],
+        int(stored[2] or 1),
+        int(stored[3] or 0),
+        int(stored[4] or 0),
+        gain or 1.0,
+        int(scaled[2] or zero[:11] or 0),
+        (scaled[3] or "mV") if gain else "",  # A gain of 0 marks an uncalibrated signal.
+    )
 
 
 def open_wfdb(path: Path) -> Signals:
     """Opens the record whose `.hea` file is `path`."""
-    import wfdb
-
     header = _read_header(path)
-    with parsing(path.name, "a single-segment WFDB record"):
-        channels = [
-            ChannelInfo(label or f"signal {i + 1}", float(header.fs * per_frame), unit or "mV")
-            for i, (label, per_frame, unit) in enumerate(
-                zip(header.sig_name, header.samps_per_frame, header.units, strict=True)
-            )
-        ]
-        held = [_frames_held(path, header, file) for file in set(header.file_name)]
-        frames = header.sig_len or min(count for count in held if count is not None)
-        duration_s = frames / header.fs
+    frames = header.frames or _frames_held(header, header.signals[0])
+    return Signals(
+        path.name,
+        "WFDB",
+        [ChannelInfo(s.label, header.rate_hz * s.per_frame, s.unit) for s in header.signals],
+        frames / header.rate_hz,
+        header.start,
+        lambda index, factor: _load(header, frames, index, factor),
+    )
 
-    def load(index: int, factor: float) -> np.ndarray:
-        data = path.parent / header.file_name[index]
+
+def _frame_width(signals: list[_Signal], file: str) -> int:
+    return sum(signal.per_frame for signal in signals if signal.file == file)
+
+
+def _frames_held(header: _Header, signal: _Signal) -> int:
+    name, data = header.path.name, header.path.parent / signal.file
+    if signal.format not in _FORMATS:
+        raise InputError(
+            f"{name} stores {signal.label!r} in WFDB format {signal.format}, and only "
+            f"{', '.join(_FORMATS)} are read. Convert it to one of those, or to EDF."
+        )
+    with parsing(name, "WFDB"):
         if not data.is_file():
-            raise InputError(f"{path.name} needs {data.name}, which is missing. Put it beside it.")
-        whole = _frames_held(path, header, data.name)
-        if whole is not None and whole < frames:
-            warn(
-                f"{path.name} promises {frames} samples, but {data.name} holds {whole}, which "
-                "were read. If the recorder did not stop early, copy the file again."
-            )
-        with parsing(path.name, "WFDB"):
-            record = wfdb.rdrecord(
-                str(path.absolute().with_suffix("")),
-                sampto=whole if whole is not None and whole < frames else None,
-                channels=[index],
-                smooth_frames=False,
-            )
-            return (record.e_p_signal[0] * factor).astype(np.float32)
-
-    start = header.base_time and datetime.combine(header.base_date or UNDATED, header.base_time)
-    return Signals(path.name, "WFDB", channels, duration_s, start, load)
+            raise InputError(f"{name} needs {signal.file!r}, which is missing. Put it beside it.")
+    bits = 8 * max(0, data.stat().st_size - signal.byte_offset)
+    return bits // (_FORMATS[signal.format][0] * _frame_width(header.signals, signal.file))
 
 
-def _frames_held(path: Path, header: Any, file: str) -> int | None:
-    """None if the signal file is missing or compressed."""
-    inside = [i for i, name in enumerate(header.file_name) if name == file]
-    bits = _SAMPLE_BITS.get(header.fmt[inside[0]])
-    if bits is None or not (path.parent / file).is_file():
-        return None
-    size = (path.parent / file).stat().st_size - (header.byte_offset[inside[0]] or 0)
-    return int(size * 8 / (bits * sum(header.samps_per_frame[i] for i in inside)) + 1e-6)
+def _load(header: _Header, frames: int, index: int, factor: float) -> np.ndarray:
+    signal, name = header.signals[index], header.path.name
+    held = _frames_held(header, signal)
+    if not 1e-12 < abs(signal.gain) < math.inf:
+        raise InputError(f"{name}: {signal.label!r} has the gain {signal.gain}. Choose another.")
+    if held < frames:
+        warn(
+            f"{name} promises {frames} samples, but {signal.file} holds {held}, which were read. "
+            "If the recorder did not stop early, copy the file again."
+        )
+    bits, width = _FORMATS[signal.format][0], _frame_width(header.signals, signal.file)
+    first, step = _frame_width(header.signals[:index], signal.file), _BLOCK_SAMPLES // width * 2 + 2
+    values = np.empty((min(frames, held), signal.per_frame), np.float32)
+    with (header.path.parent / signal.file).open("rb") as file:
+        file.seek(signal.byte_offset)
+        for at in range(0, len(values), step):
+            count = min(step, len(values) - at) * width
+            digital = _decode(file.read(math.ceil(count * bits / 8)), signal.format)[:count]
+            digital = digital.reshape(-1, width)[:, first : first + signal.per_frame]
+            physical = (digital - float(signal.baseline)) * (factor / signal.gain)
+            values[at : at + step] = np.where(digital == -(2 ** (bits - 1)), np.nan, physical)
+    return values[signal.skew :].ravel()
+
+
+def _decode(data: bytes, format_name: str) -> np.ndarray:
+    _, dtype, zero = _FORMATS[format_name]
+    if dtype:
+        return np.frombuffer(data, dtype).astype(np.int32) - zero
+    triples = np.frombuffer(data + bytes(-len(data) % 3), np.uint8).reshape(-1, 3)
+    if format_name == "24":
+        return from_24_bits(triples)
+    a, b, c = triples.T.astype(np.int16)  # Two samples, whose top halves share the middle byte.
+    return (np.stack([a | (b & 15) << 8, c | (b >> 4) << 8], axis=1).ravel() << 4) >> 4
 
 
 def read_notes(path: Path, data: bytes) -> list[tuple[float, str]]:
-    """The onset and first word of each note in a binary annotation file.
-
-    `wfdb.rdann` is not used because it never returns from a `## ` note that it does not know.
-    """
+    """The onset and first word of each note in a binary annotation file."""
     notes, sample, at, rate_hz = [], 0, 0, None
     while at + 2 <= len(data) and (word := int.from_bytes(data[at : at + 2], "little")):
         code, value, at = word >> 10, word & 1023, at + 2
@@ -104,10 +185,10 @@ def read_notes(path: Path, data: bytes) -> list[tuple[float, str]]:
         elif code < _SKIP:
             sample += value
     if not rate_hz and (header := header_of(path)):
-        rate_hz = _read_header(header).fs
+        rate_hz = _read_header(header).rate_hz
     if not rate_hz:
         raise InputError(
-            f"{path.name} is not a hypnogram in a known format. If it holds WFDB annotations, "
+            f"{path.name} has NUL bytes, so it is no text hypnogram. If it holds WFDB annotations, "
             f"put {path.stem}.hea beside it."
         )
     if at + 2 > len(data):

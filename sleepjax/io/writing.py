@@ -3,11 +3,13 @@
 import os
 from pathlib import Path
 
+import numpy as np
+
 from sleepjax.errors import InputError
 from sleepjax.io import atomic
 from sleepjax.io.hypnogram import Hypnogram
 from sleepjax.io.hypnogram_csv import csv_text, seconds_text
-from sleepjax.stages import EPOCH_S, stage_name
+from sleepjax.stages import EPOCH_S, STAGES, UNSCORED, stage_name
 
 HYPNOGRAM_SUFFIXES = (".csv", ".edf", ".tsv", ".txt")
 
@@ -33,6 +35,8 @@ def write_hypnogram(
         raise InputError(f"{path} exists. Choose another name, or ask to overwrite it.")
     if len(hypnogram.stages) == 0:
         raise InputError(f"the hypnogram for {path.name} has no epochs. Give at least one.")
+    if wrong := set(np.ravel(hypnogram.stages).tolist()) - set(range(UNSCORED, len(STAGES))):
+        raise InputError(f"the hypnogram has the stage {wrong.pop()!r}. Give 0 to 4, or -1.")
     if suffix == ".edf":
         _write_edf(path, hypnogram)
     else:
