@@ -50,12 +50,7 @@ class Strip:
 
 def _saved(figure: Figure, kind: str, dpi: int) -> bytes:
     file = io.BytesIO()
-    with warnings.catch_warnings():
-        if kind == "svg":  # The browser sets the text, and has the fonts.
-            warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(
-            file, format=kind, dpi=dpi, metadata={"Date": None} if kind == "svg" else None
-        )
+    figure.savefig(file, format=kind, dpi=dpi, metadata={"Date": None} if kind == "svg" else None)
     return file.getvalue()
 
 
@@ -65,7 +60,9 @@ def _uri(image: bytes, kind: str) -> str:
 
 def picture(draw: Draw, size: tuple[float, float] = style.PANEL, kind: str = "png") -> bytes:
     """A figure as the bytes of an image file, whatever the user's matplotlib settings."""
-    with matplotlib.style.context(["default", _SETTINGS]):
+    with matplotlib.style.context(["default", _SETTINGS]), warnings.catch_warnings():
+        if kind == "svg":  # The browser sets the text, and has the fonts.
+            warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = Figure(size)
         draw(figure.add_subplot())
         ConstrainedLayoutEngine().execute(figure)  # Left to `savefig`, it would draw twice.

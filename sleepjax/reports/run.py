@@ -87,7 +87,7 @@ def run_report(
         config: The config, as nested dicts.
         histories: The training history of the run, or of each fold; may be empty.
     """
-    simulated = config.get("data", {}).get("dataset") == "synthetic"
+    simulated = config.get("data", {}).get("name") == "synthetic"
     return render(
         "run.html",
         title=title,

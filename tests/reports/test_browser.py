@@ -8,6 +8,8 @@ from sleepjax.reports.sweep import sweep_report
 from sleepjax.reports.table import Row
 from tests.reports.results import HISTORY, MARKUP, metrics_of, night, recorded
 
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+
 NIGHTS = [night(MARKUP, MARKUP, wrong=9), night("long" * 30, "夜\x01$")]
 METRICS = metrics_of(NIGHTS, model=MARKUP, protocol=MARKUP, leaky=True)
 FOLDS = {"folds": {"0": METRICS}, "fold_mean": METRICS, "fold_sd": None, "missing_folds": [1]}

@@ -56,7 +56,7 @@ def test_thousands_of_nights_are_listed_and_few_drawn():
 
 
 def test_a_run_without_tests_is_still_marked():
-    text = words(run_report("Final", None, [], {"data": {"dataset": "synthetic"}}, {"": HISTORY}))
+    text = words(run_report("Final", None, [], {"data": {"name": "synthetic"}}, {"": HISTORY}))
     assert "tests nobody" in text and "Training simulated" in text
 
 
