@@ -43,7 +43,8 @@ def read_manifest(path: Path, folder: Path) -> list[Entry]:
         )
     for comment in (row for row in table.comments if len(row) >= len(next(iter(rows.values())))):
         warn(f"{path.name}: the row {comment[0]!r} is skipped, because it starts with '#'.")
-    entries, lines = [], {}
+    entries: list[Entry] = []
+    lines: dict[Path, int] = {}
     for line, row in rows.items():
         where = f"{path.name}, line {line},"
         for column in sorted({"signal", "subject"} & {c for c, cell in row.items() if not cell}):
@@ -79,7 +80,11 @@ def read_people(path: Path) -> dict[str, str]:
 
 
 def same_name(name: str) -> str:
-    """A name without what typing and spreadsheets change: case and leading zeros."""
+    """A name without what typing and spreadsheets change: case, and a whole number's format."""
+    if re.fullmatch(r"\d{1,3}([,.\s]\d{3})+", name):
+        name = re.sub(r"\D", "", name)
+    elif re.fullmatch(r"\d\.\d+E\+\d\d", name):
+        name = f"{float(name):.0f}"
     return re.sub(r"^0+(?=\d+$)", "", name.casefold().removesuffix(".0"))
 
 

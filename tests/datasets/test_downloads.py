@@ -9,7 +9,7 @@ import requests
 from sleepjax.config.data import DataSpec
 from sleepjax.datasets import downloads
 from sleepjax.datasets.cohorts import list_nights
-from sleepjax.errors import InputError
+from sleepjax.errors import InputError, InputWarning
 from tests.datasets.miniatures import MINIATURES, STAGES
 
 _ONE_NIGHT = DataSpec("sleep-edf-20", subjects=("01",))
@@ -155,3 +155,16 @@ def test_the_real_list_of_sleep_edf(name, nights, people, server, real_data, mon
     listed = list_nights(DataSpec(name))
     assert (len(listed), len({night.subject for night in listed})) == (nights, people)
     assert {len(night.files) for night in listed} == {2}
+
+
+def test_the_manuals_recipe_makes_five_second_nights(server, tmp_path, monkeypatch):
+    manual = (Path(__file__).parents[2] / "docs/data.md").read_text(encoding="utf-8")
+    recipe = manual.split("### The 5-second nights")[1].split("```")[1].removeprefix("python")
+    monkeypatch.chdir(tmp_path)
+    with pytest.warns(InputWarning, match="data set lacks"):
+        exec(recipe, {})
+    with pytest.warns(InputWarning, match="hold 5 s"):
+        nights = list_nights(DataSpec("npz", "nights"))
+    epochs, stages = nights[0].read()
+    assert [night.subject for night in nights] == ["00", "00", "01"]
+    assert (epochs.channels, stages.tolist()) == (("EEG Fpz-Cz",), STAGES)

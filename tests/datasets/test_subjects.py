@@ -63,6 +63,12 @@ def test_a_list_of_subjects_as_people_save_it(lines, encoding, tmp_path):
     assert _choose(subjects_file=str(path)) == ["SC4001E0", "SC4101E0"]
 
 
+@pytest.mark.parametrize("cell", ['"200,010"', "200.010", "200 010", "2.00010E+05"])
+def test_an_id_that_a_spreadsheet_formatted_as_a_number(cell, tmp_path):
+    path = write_lines(tmp_path / "ids.csv", ["nsrrid,age", f"{cell},55"])
+    assert _choose(["shhs1-200010", "shhs1-200011"], subjects_file=str(path)) == ["shhs1-200010"]
+
+
 def test_a_missing_or_empty_list_is_refused(tmp_path):
     with pytest.raises(InputError, match="data.subjects_file 'nowhere.txt' is not a file"):
         _choose(subjects_file="nowhere.txt")
