@@ -74,20 +74,25 @@ class BatchNorm(nn.Module):
 
     @nn.compact
     def __call__(self, x: Array, present: Array, train: bool) -> Array:
-        shape, axes = x.shape[-1:], tuple(range(x.ndim - 1))
+        shape = x.shape[-1:]
         scale = self.param("scale", nn.initializers.ones, shape)
         bias = self.param("bias", nn.initializers.zeros, shape)
         running_mean = self.variable("batch_stats", "mean", jnp.zeros, shape)
         running_var = self.variable("batch_stats", "var", jnp.ones, shape)
         mean, var, x32 = running_mean.value, running_var.value, x.astype(jnp.float32)
         if train:
-            count = jnp.maximum(present.sum(), 1) * float(x.size // x.shape[-1] // present.size)
-            mean = masked(x32, present).sum(axes) / count
-            var = masked(jnp.square(x32 - mean), present).sum(axes) / count
+            # Masking each epoch's moments, not its samples, saves several passes over memory.
+            rows, here = x32.reshape(present.size, -1, *shape), present.reshape(-1)
+            mean, square = (
+                masked(power.mean(axis=1), here).sum(axis=0) / jnp.maximum(here.sum(), 1)
+                for power in (rows, rows * rows)
+            )
+            var = jnp.maximum(square - mean * mean, 0)
             if not self.is_initializing():
                 running_mean.value += (1 - self.momentum) * (mean - running_mean.value)
                 running_var.value += (1 - self.momentum) * (var - running_var.value)
-        return ((x32 - mean) * (scale * jax.lax.rsqrt(var + self.epsilon)) + bias).astype(x.dtype)
+        gain = scale * jax.lax.rsqrt(var + self.epsilon)
+        return (x32 * gain + (bias - mean * gain)).astype(x.dtype)
 
 
 class SqueezeExcite(nn.Module):
@@ -106,4 +111,9 @@ class SqueezeExcite(nn.Module):
 
 def max_pool(x: Array, size: int, stride: int | None = None, padding: str = "SAME") -> Array:
     """Max-pooling over the time axis of `[n, time, channel]`."""
-    return nn.max_pool(x, (size,), (stride or size,), padding)
+    if stride not in (None, size):
+        return nn.max_pool(x, (size,), (stride,), padding)
+    # Pools that do not overlap are a reshape, whose gradient needs no scatter.
+    ((before, after),) = jax.lax.padtype_to_pads(x.shape[1:2], (size,), (size,), padding)
+    x = jnp.pad(x, [(0, 0), (before, after), (0, 0)], constant_values=-jnp.inf)
+    return x[:, : x.shape[1] // size * size].reshape(len(x), -1, size, x.shape[2]).max(axis=2)

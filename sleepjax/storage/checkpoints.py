@@ -140,9 +140,8 @@ class CheckpointWriter:
 
     def save(self, checkpoint: Checkpoint) -> None:
         """Starts a save, once the one before is done."""
-        arrays = unflatten_dict(
-            flatten_dict({"latest": checkpoint.latest, "best": checkpoint.best})
-        )
+        flat = flatten_dict({"latest": checkpoint.latest, "best": checkpoint.best})
+        arrays = unflatten_dict({path: x for path, x in flat.items() if x is not None})
         progress = dataclasses.asdict(checkpoint.progress)
         notes = {
             "format_version": FORMAT_VERSION,
