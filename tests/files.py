@@ -15,6 +15,11 @@ def eeg(seconds=600, rate_hz=100, seed=0):
     return noise + 20 * np.sin(2 * np.pi * 10 * time)
 
 
+def assert_signal(recording, expected, atol=0.01):
+    """The first channel is `expected`, to the resolution of the files written here."""
+    np.testing.assert_allclose(recording.signal[:, 0], expected, atol=atol)
+
+
 @dataclass
 class Signal:
     """One EDF signal. `values` are in `unit`, within ±`limit`; `stated` overrides that range."""

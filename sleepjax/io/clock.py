@@ -1,10 +1,12 @@
 """Clock times: reading them from text, and comparing those of two files."""
 
+import itertools
 import re
+from collections import Counter
 from collections.abc import Sequence
 from datetime import datetime, timedelta
 
-from sleepjax.errors import warn
+from sleepjax.errors import InputError, warn
 
 # EDF's stand-in for a start that is not known. On this date, only the time of day means anything.
 UNDATED = datetime(1985, 1, 1)
@@ -51,6 +53,25 @@ def to_datetimes(clocks: Sequence[Clock], near: datetime | None) -> list[datetim
         now_s += _within_half_a_day(time_s - now_s)
         times.append(UNDATED + timedelta(seconds=now_s))
     return times
+
+
+def read_times(texts: Sequence[str], near: datetime | None, name: str) -> list[datetime]:
+    """A column of clock times, all in the time zone of the first."""
+    clocks = [clock for text in texts if (clock := parse_clock(text))]
+    times = to_datetimes(clocks, near)
+    if all(
+        text.count(":") == 1 and time.second == 0 for text, time in zip(texts, times, strict=True)
+    ):
+        steps = Counter((b - a).total_seconds() for a, b in itertools.pairwise(times))
+        if steps and clocks[0][0] is None and steps.most_common(1)[0][0] == 1800:
+            raise InputError(f"{name}: {texts[1]!r} could be hh:mm or mm:ss. Write hh:mm:ss.")
+        if steps[0] and abs(steps[0] - steps[60]) <= 1:  # A spreadsheet dropped the seconds.
+            halves = [i > 0 and t == times[i - 1] for i, t in enumerate(times)]
+            halves[0] = times[0] != times[1]
+            return [t + timedelta(seconds=30 * half) for t, half in zip(times, halves, strict=True)]
+    zones = [re.search(r":\d\d(?:[.,]\d+)? ?([+-])(\d\d):?(\d\d)$", text) for text in texts]
+    east = [int(f"{z[1]}1") * (60 * int(z[2]) + int(z[3])) if z else 0 for z in zones]
+    return [time - timedelta(minutes=e - east[0]) for time, e in zip(times, east, strict=True)]
 
 
 def _calendar(dates: set, *, day_first: bool) -> dict | None:

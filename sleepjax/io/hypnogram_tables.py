@@ -13,7 +13,7 @@ from dataclasses import replace
 from datetime import datetime
 
 from sleepjax.errors import InputError
-from sleepjax.io.clock import parse_clock
+from sleepjax.io.clock import parse_clock, to_datetimes
 from sleepjax.io.labels import Labels
 from sleepjax.io.stage_names import Scheme, digit_of, fold, is_label, legend, own_words, stage_of
 from sleepjax.io.table_times import role_of, timed_labels
@@ -39,7 +39,8 @@ def table_labels(
     levels: Mapping[str, Scheme],
 ) -> Labels:
     """The labels of a table. `levels` are the schemes that a sidecar declares, by column."""
-    if len(table.rows) == 1 and all(map(is_label, cells := " ".join(table.rows[0]).split())):
+    cells = " ".join(table.rows[0]).split() if len(table.rows) == 1 else []
+    if cells and all(is_label(cell) and abs(digit_of(cell) or 0) <= 10 for cell in set(cells)):
         table = replace(table, rows=[[cell] for cell in cells], lines=table.lines * len(cells))
     at = _header_row(table, column)
     if len(table.rows) == at + 1:
@@ -65,11 +66,11 @@ def table_labels(
     if (onset := re.search(r"# onset_s: (\S+)", preamble)) and labels.onsets_s is None:
         onsets = [number(onset[1]) + i * EPOCH_S for i in range(len(labels.texts))]
         labels = replace(labels, onsets_s=onsets, durations_s=[EPOCH_S] * len(onsets))
-    if (
-        declared is None
-        and fold(titles[stage]) in ("stagehum", "stageai")
-        and "begsample" in map(fold, titles)
-    ):
+    origin = re.search(r"# orig_time : (.+)", preamble)  # As MNE writes it.
+    if origin and (clock := parse_clock(origin[1])):
+        labels = replace(labels, start=to_datetimes([clock], near)[0])
+    bitbrain = fold(titles[stage]) in ("stagehum", "stageai") and "begsample" in map(fold, titles)
+    if declared is None and bitbrain:
         declared = "ds005555"  # These columns are that data set's own.
     return replace(labels, scheme=declared or legend(preamble), epoch_s=epoch_s)
 
@@ -127,6 +128,8 @@ def _stage_column(
         )
     cells = list(zip(*body.rows, strict=True))
     scores = [_score(title, cells[i], levels, words) for i, title in enumerate(titles)]
+    if not max(scores)[0] and all(digit_of(cell) is not None for cell in cells[-1]):
+        return len(cells) - 1
     best = max(scores)
     if not best[0]:
         return max(range(len(cells)), key=lambda i: sum(c[:1].isalpha() for c in cells[i][:200]))

@@ -71,7 +71,7 @@ def place(labels: Labels, name: str, scheme: Scheme | None, epoch_s: float | Non
         onsets = np.array(labels.onsets_s, float)
         durations = np.zeros(len(codes))
         if labels.durations_s is not None:
-            durations = np.nan_to_num(np.array(labels.durations_s, float), posinf=1e300)
+            durations = np.nan_to_num(np.array(labels.durations_s, float), posinf=1e15)
     is_label = codes != _NO_STAGE
     check_duration(name, float(np.abs(onsets[is_label]).max()) + float(durations[is_label].max()))
     if (durations[is_label] < 0).any():
@@ -80,7 +80,7 @@ def place(labels: Labels, name: str, scheme: Scheme | None, epoch_s: float | Non
         )
     kept = np.flatnonzero(is_label & ~_passing_events(codes, onsets, durations))
     kept = kept[np.argsort(onsets[kept], kind="stable")]
-    texts = [labels.texts[i] for i in kept]
+    texts = [labels.texts[i] for i in kept.tolist()]
     ends = onsets[kept] + _fill_durations(texts, onsets[kept], durations[kept], epoch_s, name)
     stages, first_s = _rasterise(codes[kept], onsets[kept], ends, name)
     with np.errstate(invalid="ignore"):
@@ -100,7 +100,7 @@ def _on_grid(times_s: np.ndarray, step_s: float) -> np.ndarray:
 
 
 def _warn_of_unknown(texts: Sequence[str], unknown: np.ndarray, name: str) -> None:
-    counts = Counter(texts[i][:40] for i in np.flatnonzero(unknown) if texts[i])
+    counts = Counter(texts[i][:40] for i in np.flatnonzero(unknown).tolist() if texts[i])
     if counts:
         listed = ", ".join(f"{text!r} ({count})" for text, count in counts.most_common(5))
         warn(

@@ -9,7 +9,9 @@ from sleepjax.errors import InputError
 MAX_DAYS = 60
 MAX_SAMPLES = 2**31  # In one channel: 24 days at 1,024 Hz.
 MAX_HYPNOGRAM_BYTES = 64 * 2**20
-MAX_ROWS = 2_000_000
+MAX_ROWS = 1_000_000  # 11 days at a label a second.
+MAX_LINE_CHARACTERS = 500_000
+MAX_COLUMNS = 1000
 
 
 def check_duration(name: str, duration_s: float) -> None:

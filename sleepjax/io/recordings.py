@@ -123,7 +123,7 @@ def _from_array(source: Any, names: Sequence[str], rate_hz: float | None) -> Rec
     try:
         signal = np.asarray(source, np.float32)
     except (TypeError, ValueError):
-        signal = np.empty(())
+        signal = np.empty((), np.float32)
     if signal.ndim == 0:
         raise InputError(
             f"a {type(source).__name__} is not a recording. Give a path, an mne.io.Raw or an "

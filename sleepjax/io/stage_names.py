@@ -47,7 +47,7 @@ _NUMERALS = {"i": "1", "ii": "2", "iii": "3", "iv": "4", "34": "3"}
 def fold(text: str) -> str:
     """Lower case, without accents, spaces or punctuation other than `?`."""
     return "".join(
-        c for c in unicodedata.normalize("NFKD", text.casefold()) if c.isalnum() or c == "?"
+        c for c in unicodedata.normalize("NFKD", text[:200].casefold()) if c.isalnum() or c == "?"
     )
 
 

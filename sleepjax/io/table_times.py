@@ -11,7 +11,7 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from sleepjax.errors import InputError, warn
-from sleepjax.io.clock import UNDATED, parse_clock, to_datetimes
+from sleepjax.io.clock import UNDATED, parse_clock, read_times
 from sleepjax.io.labels import Labels
 from sleepjax.io.stage_names import digit_of, fold, stage_of
 from sleepjax.io.tables import Table, number, without_grouping
@@ -24,7 +24,7 @@ _UNITS |= {"h": 3600, "hours": 3600}
 _UNIT = rf"(?:in)?(s|secs?|seconds?|h?hmmss\w*|{'|'.join(_UNITS)})?"
 _ROLES = {
     "onset": "(?:recording|epoch)?(?:onset|start|begin)(?:time)?|(?:elapsed|clock|date)?time"
-    "|timestamp|elapsed|seconds|(?:heurede)?debut|heure|(?:start|anfangs|uhr)?zeit|hora|inicio",
+    "|t|time(?:stamp|since.*?|from.*?)|elapsed|sec(?:ond)?s?|(?:heurede)?debut|heure|(?:start|anfangs|uhr)?zeit|hora|inicio",
     "stop": "(?:stop|end)(?:time)?|(?:heurede)?fin|end(?:e|zeit)",
     "duration": "dur|duration|length|duree|dauer|duracion|durata",
     "epoch": "(?:epoch|epoche|epoque|epoca)s?(?:no|nr|num|number|index|id)?",
@@ -76,7 +76,9 @@ def _plain_times(cells: list[str]) -> list[str]:
     ]
 
 
-def _find_columns(titles: list[str], staged: list[list[str]], stage: int) -> dict[str, int]:
+def _find_columns(
+    name: str, titles: list[str], staged: list[list[str]], stage: int
+) -> dict[str, int]:
     """The column for each role: by title, or else by what the rows with a stage hold there."""
     cells = {i: column for i, column in enumerate(zip(*staged, strict=True)) if i != stage}
     numeric = [i for i in cells if _mostly(cells[i], _is_seconds)]
@@ -97,8 +99,9 @@ def _find_columns(titles: list[str], staged: list[list[str]], stage: int) -> dic
     counters += [i for i in cells if _mostly(cells[i], lambda cell: cell.startswith("e:"))]
     if counters:
         found.setdefault("epoch", counters[0])
-    # A titled column of rising numbers could be samples or anything else: it is not taken for time.
-    times = [i for i in rising if i not in counters and not titles[i]]
+    # Under an unknown title, rising numbers are time only if they rise by an epoch's length.
+    by_epochs = [i for i in rising if steps[i].size and np.median(steps[i]) in (20, EPOCH_S)]
+    times = [i for i in rising if i in by_epochs or (i not in counters and not titles[i])]
     if times and ("epoch" not in found or times[0] < stage):
         found["onset"] = onset = times[0]
         if onset + 1 in values:
@@ -110,11 +113,13 @@ def _find_columns(titles: list[str], staged: list[list[str]], stage: int) -> dic
             found.setdefault("stop", clocks[1])
         elif lengths := [i for i in untitled if i > stage and np.all(values[i] % EPOCH_S == 0)]:
             found.setdefault("duration", lengths[0])
-    elif "epoch" not in found and (unclear := [i for i in rising if len(staged) > 2]):
-        warn(
-            f"the column {titles[unclear[0]]!r} is not read as time, so each row is one epoch. "
-            "If it holds seconds, call it 'onset'."
-        )
+    elif "epoch" not in found and "duration" not in found and len(staged) > 2:
+        lengths = [i for i in untitled if np.all(values[i] % EPOCH_S == 0) and steps[i].any()]
+        for i in (rising + lengths)[:1]:
+            warn(
+                f"{name}: column {titles[i] or i + 1!r} is not read as time, so each row is one "
+                "epoch. If it holds seconds, give it the title 'onset' or 'duration'."
+            )
     return found
 
 
@@ -125,7 +130,7 @@ def timed_labels(
     columns = [_plain_times(list(cells)) for cells in zip(*table.rows, strict=True)]
     table = replace(table, rows=[list(row) for row in zip(*columns, strict=True)])
     staged = [row for row, wanted in zip(table.rows, is_stage, strict=True) if wanted]
-    found = _find_columns(titles, staged, stage)
+    found = _find_columns(table.name, titles, staged, stage)
 
     def unit(role: str) -> float:
         return (role_of(titles[found[role]]) or ("", 1))[1]
@@ -151,6 +156,11 @@ def timed_labels(
                 return replace(labels, onsets_s=onsets.tolist(), durations_s=durations.tolist())
         if "epoch" in found:
             epochs = [digit_of(row[found["epoch"]].removeprefix("e:")) or 0 for row in rows]
+            if sorted(epochs) not in (epochs, epochs[::-1]):
+                raise InputError(
+                    f"{table.name}: the epoch numbers are not in order. Sort its rows; or, if they "
+                    "are lengths, give them in seconds under the title 'duration'."
+                )
             first = min(1, min(epochs))
             return replace(labels, epochs=[epoch - first for epoch in epochs])
         return labels
@@ -158,18 +168,17 @@ def timed_labels(
     at, start, stops = found["onset"], None, None
     if _mostly([row[at] for row in staged], parse_clock):
         rows = _rows_with(table, at, parse_clock, stage, is_stage, "a clock time")
-        clocks = [clock for row in rows if (clock := parse_clock(row[at]))]
-        times = to_datetimes(clocks, near)
+        times = read_times([row[at] for row in rows], near, table.name)
         wanted = {row[stage] for row in staged}
         start = min(time for time, row in zip(times, rows, strict=True) if row[stage] in wanted)
-        start = UNDATED if min(times) == UNDATED else start  # Times from 00:00:00 are elapsed ones.
-        seconds = [(time - start).total_seconds() for time in times]
-        if "elapsed" in fold(titles[at]):
-            seconds, start = [(time - UNDATED).total_seconds() for time in times], None
+        midnight = datetime.combine(min(times), datetime.min.time())
+        # MNE writes an elapsed time as a time on the first day of 1970.
+        elapsed = min(times) == UNDATED or midnight.year == 1970 or "elapsed" in fold(titles[at])
+        seconds = [(time - (midnight if elapsed else start)).total_seconds() for time in times]
+        start = None if elapsed else start
         if "stop" in found:
-            ends = [parse_clock(row[found["stop"]]) for row in rows]
-            pairs = zip(clocks, ends, strict=True)
-            stops = [(end[1] - begin[1]) % 86_400 if end else 0.0 for begin, end in pairs]
+            pairs = [(parse_clock(row[at]), parse_clock(row[found["stop"]])) for row in rows]
+            stops = [(b[1] - a[1]) % 86_400 if a and b else 0.0 for a, b in pairs]
     else:
         rows = _rows_with(table, at, _is_seconds, stage, is_stage, "a time in seconds or hh:mm:ss")
         seconds = [_seconds(row[at]) * unit("onset") for row in rows]
@@ -210,7 +219,7 @@ def _without_captions(table: Table, stage: int, is_stage: list[bool]) -> list[li
     """Drops titles and footers from a list of epochs. A text that recurs is a label, not one."""
     counts = Counter(row[stage] for row in table.rows)
     texts = [row[stage] for row in table.rows]
-    labels = [i for i, text in enumerate(texts) if is_stage[i] or (text and counts[text] > 1)]
+    labels = [i for i, text in enumerate(texts) if is_stage[i] or (fold(text) and counts[text] > 1)]
     if labels[0]:
         _log.info("%s: the first epoch is on line %d.", table.name, table.lines[labels[0]])
     return table.rows[labels[0] : labels[-1] + 1]

@@ -12,7 +12,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from sleepjax.errors import InputError
-from sleepjax.io.limits import MAX_ROWS, check_size, parsing
+from sleepjax.io.limits import MAX_COLUMNS, MAX_LINE_CHARACTERS, MAX_ROWS, check_size, parsing
 from sleepjax.io.stage_names import is_label
 
 _MARKS = (
@@ -21,6 +21,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_HUGE = 1e15  # Larger numbers are cut to this: still refused as times, but safe in arithmetic.
 _MAX_CELLS = 10 * MAX_ROWS
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]$|N/[AD]$|NV$|##+$)")  # A failed formula keeps its row.
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*")
@@ -66,7 +67,9 @@ def number(text: str) -> float:
         if "," in text and "." in text:
             text = text.replace("," if text.index(",") < text.index(".") else ".", "")
         text = text.replace(",", ".")
-    return float(text) if _NUMBER.fullmatch(text) else math.nan
+    if not _NUMBER.fullmatch(text):
+        return math.nan
+    return max(-_HUGE, min(float(text), _HUGE))
 
 
 def without_grouping(cells: list[str]) -> list[str]:
@@ -91,6 +94,7 @@ def text_table(text: str, name: str) -> Table:
     """Splits text at tabs, semicolons, commas, bars or spaces: whichever most lines have."""
     _check_count(name, text.count("\n"), MAX_ROWS, "lines")
     lines = text.split("\n")
+    _check_count(name, max(map(len, lines)), MAX_LINE_CHARACTERS, "characters in a line")
     filled = [line.strip() for line in lines if line.strip() and not line.lstrip().startswith("#")]
     sample = filled[-1 :: -(len(filled) // 200 + 1)]
 
@@ -101,6 +105,8 @@ def text_table(text: str, name: str) -> Table:
     if delimiter is None and in_most(r"^[+\d][\d.:]* +\S|^\S+( +[\d.:]+){2}"):
         stage_words = re.compile(r"(?i)(?:sleep )?stage \S{1,4}(?!\S)|movement time|\S+")
         return _table(name, (stage_words.findall(line) for line in lines))
+    if delimiter is None:  # This is how pandas writes a missing value in a lone column.
+        lines = ["?" if line == '""' else line for line in lines]
     with parsing(name, "a table"):
         # Line by line, so that a stray quote cannot swallow the rows after it.
         return _table(name, (_split(line, delimiter or "\t") for line in lines))
@@ -158,4 +164,6 @@ def _table(name: str, raw_rows: Iterable[Sequence[str]]) -> Table:
             lines.append(line)
             width = max(width, len(row))
             _check_count(name, width * len(rows), _MAX_CELLS, "cells")
+            if len(rows) > 1:
+                _check_count(name, width, MAX_COLUMNS, "columns")
     return Table(name, [row + [""] * (width - len(row)) for row in rows], lines, comments)

@@ -73,7 +73,7 @@ def _read_header(path: Path) -> _Header:
         if "/" in name:
             raise InputError(f"{path.name} has several segments. Give one segment's header.")
         rate_hz = float(rate.partition("/")[0] or 250)
-        if not 0 < rate_hz < 1e9 or not 0 < int(count) <= len(rest) or int(frames or 0) < 0:
+        if not (0 < rate_hz < 1e9 and 0 < int(count) <= len(rest) and 0 <= int(frames or 0) < 1e18):
             raise ValueError(f"its first line is {record!r}, and {len(rest)} signals follow")
         clock = parse_clock(f"{date} {time}") or parse_clock(time)
         start = to_datetimes([clock], None)[0] if clock else None

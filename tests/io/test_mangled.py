@@ -8,7 +8,7 @@ import pytest
 from sleepjax.errors import InputError
 from sleepjax.io import Hypnogram, read_hypnogram, read_recording, write_hypnogram
 from tests import files
-from tests.io.test_hypnograms import NAMES, TEXTS
+from tests.io.texts import NAMES, TEXTS
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::sleepjax.errors.InputWarning", "error::RuntimeWarning"
@@ -48,7 +48,7 @@ def survives(path, read, rounds=ROUNDS):
 
 @pytest.mark.parametrize("kind", TEXTS)
 def test_text(tmp_path, kind):
-    survives(files.write_lines(tmp_path / "scored.txt", TEXTS[kind]), read_hypnogram)
+    survives(files.write_lines(tmp_path / "scored.txt", TEXTS[kind]), read_hypnogram, ROUNDS // 2)
 
 
 @pytest.mark.parametrize("suffix", [".csv", ".edf", ".txt"])

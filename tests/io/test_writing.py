@@ -62,6 +62,13 @@ def test_mne_takes_our_edf_and_our_annotations(tmp_path):
         assert (notes.onset.tolist(), notes.duration.tolist()) == ([0, 60], [60, 30])
 
 
+@pytest.mark.parametrize("suffix", [".csv", ".txt"])
+def test_annotations_saved_by_mne_read_back(tmp_path, suffix):
+    Hypnogram(np.array([0, 0, 4]), start=START).to_annotations().save(tmp_path / f"h{suffix}")
+    back = read_hypnogram(tmp_path / f"h{suffix}")
+    assert (back.stages.tolist(), back.start) == ([0, 0, 4], START)
+
+
 def test_nothing_is_overwritten_or_half_written(tmp_path):
     (tmp_path / "mine.csv").write_text("mine")
     for name, stages, message in [
