@@ -58,8 +58,9 @@ class _Header:
 
 def header_of(path: Path) -> Path | None:
     """The header of the record that this file, or this record name, belongs to."""
-    for name in (path.name, path.stem, path.name.partition(".")[0]):
-        if (header := path.parent / f"{name}.hea").is_file():
+    names = (path.name, path.stem, path.name.partition(".")[0])
+    for header in (path.parent / (name + end) for name in names for end in (".hea", ".HEA")):
+        if header.is_file():
             return header
     return None
 

@@ -76,6 +76,7 @@ def test_wfdb(tmp_path):
         recording = read_recording(source, "C4-M1")
         assert_signal(recording, eeg(60, 250), atol=0.1)
     assert (recording.rate_hz, str(recording.start)) == (250, "1989-01-19 23:07:00")
+    header = header.rename(header.with_suffix(".HEA"))
     data = header.with_suffix(".dat")
     data.write_bytes(data.read_bytes()[: 7500 * 3 + 1])
     with pytest.warns(InputWarning, match="15000 samples.*7500"):
