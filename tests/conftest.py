@@ -5,6 +5,11 @@ import pytest
 from hypothesis import settings
 
 from sleepjax.cli import main
+from tests.tiny import tiny_flags
+
+# Tiny models spend their time compiling, and the commands must leave this process as it is.
+os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=0")
+os.environ.setdefault("SLEEPJAX_TUNE", "0")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -24,6 +29,14 @@ def real_data():
     if not folder:
         pytest.skip("SLEEPJAX_TEST_DATA is not set")
     return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def tiny_run(tmp_path_factory, _private_data_dir):
+    """A finished run folder. Copy it before changing it."""
+    workdir = tmp_path_factory.mktemp("tiny") / "run"
+    assert main(["train", *tiny_flags(), "--workdir", str(workdir)]) == 0
+    return workdir
 
 
 @pytest.fixture

@@ -1,5 +1,7 @@
 """A run small enough for a test: a narrow network on the first second of simulated epochs."""
 
+import numpy as np
+
 from sleepjax.config.loading import load_config
 
 CONFIG = "resnet_se_lstm:synthetic"
@@ -26,3 +28,19 @@ def tiny_flags(changes=None):
 def tiny_config(changes=None):
     """The same run as an `Experiment`."""
     return load_config(CONFIG, FIELDS | (changes or {}))
+
+
+def write_nights(folder, lengths, seed=0):
+    """Per-night `.npz` files of one-second epochs, whose amplitude tells the stage."""
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, length in lengths.items():
+        rng = np.random.default_rng([seed, *name.encode()])
+        stages = rng.integers(5, size=length)
+        signal = rng.normal(size=(length, 100, 1)) * 10 * (1 + stages[:, None, None])
+        np.savez(folder / f"{name}.npz", x=signal.astype(np.float32), y=stages, fs=100)
+    return folder
+
+
+def on_npz(folder):
+    """The changes that point the tiny run at a folder from `write_nights`."""
+    return {"data.name": "npz", "data.source": str(folder)}

@@ -22,6 +22,10 @@ from sleepjax.training.losses import cross_entropy, epoch_weights
 from sleepjax.training.optimizers import make_optimizer, make_plateau, make_schedule
 
 _INIT, _DROPOUT, _AUGMENT = range(3)  # The purposes of random keys.
+_NOT_COMPILED = (
+    *("max_steps", "checkpoint_every", "log_every", "profile_steps", "init_from"),
+    *("weighting", "class_weights", "balanced_passes", "keep_best", "stop_patience"),
+)
 _Batch = dict[str, Any]
 
 
@@ -58,9 +62,14 @@ class Recipe:
 
 def make_recipe(config: Experiment) -> Recipe:
     """Leaves out the fields that only steer the loop, so that they cause no new compilation."""
-    train = replace(config.train, max_steps=0, checkpoint_every=1, log_every=1, init_from="")
+    train = replace(config.train, **{name: getattr(TrainSpec, name) for name in _NOT_COMPILED})
+    if train.schedule != "cosine":
+        train = replace(train, passes=1)
+    windows = replace(config.sequence, test_stride=0)
+    if windows.shared == 1:
+        windows = replace(windows, stride=0)
     bins = len(bin_frequencies(config.preprocessing))
-    return Recipe(build_model(config.model), train, config.sequence, config.augment, bins)
+    return Recipe(build_model(config.model), train, windows, config.augment, bins)
 
 
 def _key(seed: Array, purpose: int, step: Array | int = 0) -> Array:

@@ -1,0 +1,40 @@
+import jax
+import numpy as np
+import pytest
+
+from sleepjax.config.fields import Windows
+from sleepjax.models import build_model
+from sleepjax.scoring.inference import night_probabilities
+from sleepjax.training.step import init_variables
+from tests.models.cases import TINY
+
+
+@pytest.mark.parametrize(
+    ("variant", "spec"),
+    [
+        ("se_resnet_bilstm", Windows(length=5, target="centre")),
+        ("resnet_se_lstm", Windows(length=5, test_stride=2)),
+        ("mse_unet_cbam-plain", Windows(length=5)),
+    ],
+)
+def test_a_night_equals_scoring_window_by_window(variant, spec):
+    model = build_model(TINY[variant])
+    variables = init_variables(model, (100, 1), 0)
+    alone = jax.jit(lambda x, present: jax.nn.softmax(model.apply(variables, x, present, False)))
+    for epochs in (3, 14):
+        signal = np.random.default_rng(0).normal(size=(epochs, 100, 1)).astype(np.float32)
+        present = np.arange(epochs) != 1
+        padded, mask = np.pad(signal, [(5, 5), (0, 0), (0, 0)]), np.pad(present, 5)
+        last, votes = max(epochs - 5, 0), [[] for _ in range(epochs + 5)]
+        centre = spec.target == "centre"
+        for start in (
+            range(-2, epochs - 2) if centre else {*range(0, last, spec.test_stride or 5), last}
+        ):
+            window = slice(start + 5, start + 10)
+            result = alone(padded[None, window], mask[None, window])[0]
+            for position in [2] if centre else range(5):
+                votes[start + position].append(result[position])
+        expected = np.array([np.mean(each, axis=0) for each in votes[:epochs]])
+        expected[1] = np.nan
+        actual = night_probabilities(model, variables, signal, present, spec)
+        np.testing.assert_allclose(actual, expected, atol=1e-5)
