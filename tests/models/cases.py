@@ -25,4 +25,5 @@ TINY = {
     "cnn_lstm": _CNN_LSTM,
     "cnn_lstm-serial": {**_CNN_LSTM, "network": "serial", "frame": 1},
     "cnn_lstm-cnn2d": {**_CNN_LSTM, "network": "cnn2d", "width": 0.0625},
+    "spectral_gru": {"name": "spectral_gru", "width": 0.25, "members": 2},
 }
