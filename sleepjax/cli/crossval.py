@@ -3,7 +3,8 @@
 import argparse
 
 from sleepjax.cli.configs import add_config_arguments, print_scores
-from sleepjax.cli.process import add_process_arguments, jax_process
+from sleepjax.cli.distributed import add_process_arguments
+from sleepjax.cli.process import jax_process
 from sleepjax.config.loading import load_config
 from sleepjax.errors import warn
 

@@ -4,7 +4,8 @@ import argparse
 from pathlib import Path
 
 from sleepjax.cli.configs import print_scores
-from sleepjax.cli.process import add_process_arguments, jax_process
+from sleepjax.cli.distributed import add_process_arguments
+from sleepjax.cli.process import jax_process
 from sleepjax.config.fields import Experiment
 from sleepjax.config.loading import with_overrides
 from sleepjax.errors import InputError

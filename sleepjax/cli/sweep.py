@@ -4,7 +4,8 @@ import argparse
 from pathlib import Path
 
 from sleepjax.cli.configs import add_config_arguments
-from sleepjax.cli.process import add_process_arguments, jax_process
+from sleepjax.cli.distributed import add_process_arguments
+from sleepjax.cli.process import jax_process
 from sleepjax.config.loading import load_config, load_sweeps
 from sleepjax.errors import InputError, unknown, warn
 from sleepjax.experiments.sweep import plan_sweep, run_sweep

@@ -1,0 +1,149 @@
+"""Joining the other processes of a run, and leaving them without a hang."""
+
+import argparse
+import logging
+import os
+import re
+import socket
+import sys
+import threading
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, NoReturn
+
+from sleepjax.cli.console import print_error
+from sleepjax.errors import InputError, Interrupted, RunError
+
+_log = logging.getLogger(__name__)
+_LAUNCHERS = {  # By JAX's name: the variables of the count, the rank, and the rank on this host.
+    "ompi": ("OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_LOCAL_RANK"),
+    "slurm": ("SLURM_STEP_NUM_TASKS", "SLURM_PROCID", "SLURM_LOCALID"),
+}
+_GRACE_S = 5  # How long a process that has failed waits for the others to fail too.
+
+
+def add_process_arguments(parser: argparse.ArgumentParser) -> None:
+    """Adds the flags that join this process to others. Each is also read from the environment."""
+    group = parser.add_argument_group("several processes (detected under Slurm and Open MPI)")
+    for flag, kind, metavar, default, summary in (
+        ("coordinator", str, "HOST:PORT", None, "where process 0 listens"),
+        ("processes", int, "N", None, "how many there are"),
+        ("process-id", int, "K", None, "which one this is, from 0"),
+        ("peer-timeout", int, "S", 60, "until a silent peer ends the run (default: 60)"),
+    ):
+        value = os.environ.get(f"SLEEPJAX_{flag.upper().replace('-', '_')}") or default
+        group.add_argument(f"--{flag}", type=kind, metavar=metavar, default=value, help=summary)
+
+
+def cluster_settings(args: argparse.Namespace) -> dict[str, Any] | None:
+    """The arguments of `jax.distributed.initialize`, or None for a process that runs alone."""
+    address, count, rank = args.coordinator, args.processes, args.process_id
+    launcher = next((k for k, v in _LAUNCHERS.items() if int(os.environ.get(v[0], 1)) > 1), None)
+    devices = None
+    if launcher and count is None and rank is None:
+        count, rank, local_rank = (int(os.environ[name]) for name in _LAUNCHERS[launcher])
+        devices = None if "JAX_LOCAL_DEVICE_IDS" in os.environ else [local_rank]
+    elif count == 1 or (address, count, rank) == (None, None, None):
+        return None
+    elif None in (address, count, rank):
+        raise InputError("--coordinator, --processes and --process-id go together. Give all three.")
+    if not 0 <= rank < count:
+        raise InputError(f"--process-id is {rank}, but must be from 0 to below {count}.")
+    if address and not (re.fullmatch(r".+:\d+", address) and 0 < _port(address) < 2**16):
+        raise InputError(f"--coordinator is {address!r}, but must be HOST:PORT.")
+    if args.peer_timeout < 1:
+        raise InputError(f"--peer-timeout is {args.peer_timeout}, but must be 1 or more.")
+    return {
+        "coordinator_address": address,
+        # JAX would listen on every interface, even if told that the coordinator is on loopback.
+        "coordinator_bind_address": os.environ.get("JAX_COORDINATOR_BIND_ADDRESS", address),
+        "num_processes": count,
+        "process_id": rank,
+        "local_device_ids": devices,
+        "cluster_detection_method": "deactivate" if address else launcher,
+        "heartbeat_timeout_seconds": args.peer_timeout,
+        "shutdown_timeout_seconds": args.peer_timeout + _GRACE_S,
+    }
+
+
+@contextmanager
+def joined(args: argparse.Namespace) -> Iterator[bool]:
+    """Joins the other processes, if there are any, and yields whether this one prints."""
+    settings = cluster_settings(args)
+    if settings is None:
+        yield True
+        return
+    rank = settings["process_id"]
+    if rank:
+        logging.getLogger("sleepjax").setLevel(logging.WARNING)
+    _initialize(settings)
+    try:
+        yield rank == 0
+    except Interrupted:  # Every process raises it, once the checkpoint is whole.
+        raise
+    except (Exception, KeyboardInterrupt) as error:
+        _leave(error, rank)
+
+
+def _port(address: str) -> int:
+    return int(address.rpartition(":")[2])
+
+
+def _initialize(settings: dict[str, Any]) -> None:
+    import jax
+
+    if settings["process_id"] == 0 and (address := settings["coordinator_bind_address"]):
+        _check_free(address)
+    jax.config.update("jax_enable_preemption_service", False)  # The loop handles SIGTERM itself.
+    _log.info("Waiting for all %d processes to start.", settings["num_processes"])
+    try:
+        jax.distributed.initialize(**settings)
+    except ValueError as error:  # Open MPI 5 does not tell JAX where process 0 is.
+        raise InputError(f"cannot find process 0: {error} Give --coordinator HOST:PORT.") from error
+
+
+def _check_free(address: str) -> None:
+    """gRPC crashes on an address that it cannot bind, and shares a port with another run."""
+    host = address.rpartition(":")[0].strip("[]")
+    try:
+        family, *_, where = socket.getaddrinfo(host, _port(address), type=socket.SOCK_STREAM)[0]
+        socket.create_server(where, family=family).close()
+    except OSError as error:
+        raise InputError(
+            f"process 0 cannot listen on {address!r}: {error.strerror}. Give --coordinator an "
+            "address of this host and a free port."
+        ) from error
+
+
+def _leave(error: BaseException, rank: int) -> NoReturn:
+    """Ends this process. A normal exit would wait for peers that are gone, or that wait for us.
+
+    An error that all processes share is printed once, by process 0.
+    """
+    import jax
+
+    if "gloo" in str(error).lower() and isinstance(error, ValueError | jax.errors.JaxRuntimeError):
+        advice = "The same command goes on from the last checkpoint."
+        _report(RunError(f"another process of the run has ended or cannot be reached. {advice}"), 0)
+        os._exit(1)
+    expected = isinstance(error, InputError | RunError)
+    if rank == 0 or not expected:
+        _report(error, rank)
+    farewell = threading.Thread(target=jax.distributed.shutdown, daemon=True)
+    farewell.start()
+    try:
+        farewell.join(_GRACE_S)
+        if rank and expected and farewell.is_alive():
+            _report(error, rank)
+        sys.stdout.flush()
+    finally:
+        interrupted = isinstance(error, KeyboardInterrupt)
+        os._exit(2 if isinstance(error, InputError) else 130 if interrupted else 1)
+
+
+def _report(error: BaseException, rank: int) -> None:
+    if isinstance(error, InputError | RunError | OSError):
+        print_error(RunError(f"process {rank}: {error}") if rank else error)
+    elif not isinstance(error, KeyboardInterrupt):
+        traceback.print_exception(error)
