@@ -1,6 +1,7 @@
 """The devices and processes of a run: one mesh, with the batch split along `data`."""
 
 import json
+from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
@@ -13,11 +14,18 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from sleepjax.errors import InputError, RunError, warn
 
 _T = TypeVar("_T")
+_BLOCK = 4096  # Messages are padded to a multiple, so that they share one compilation.
 
 
 def data_mesh(local: bool = False) -> Mesh:
     """All devices of the run, process by process; or only those of this process."""
     devices = jax.local_devices() if local else jax.devices()
+    counts = Counter(device.process_index for device in devices)
+    if len(set(counts.values())) > 1:
+        raise InputError(
+            f"the processes have {[counts[k] for k in sorted(counts)]} devices. Give each the same "
+            "number, as with CUDA_VISIBLE_DEVICES."
+        )
     return Mesh(np.array(sorted(devices, key=lambda d: (d.process_index, d.id))), ("data",))
 
 
@@ -73,6 +81,17 @@ def sum_over_processes(array: np.ndarray) -> np.ndarray:
     return multihost_utils.process_allgather(array).sum(axis=0)
 
 
+def on_any_process(condition: bool) -> bool:
+    """Whether `condition` holds on some process. Returns once all of them have asked."""
+    return bool(sum_over_processes(np.array(condition, np.int32)))
+
+
+def check_same_everywhere(what: str, text: str) -> None:
+    """Raises unless every process has the same `text`, which stands for `what`."""
+    if on_any_process(on_leader(lambda: text) != text):
+        raise InputError(f"the processes do not all have the same {what}. Start them alike.")
+
+
 def on_leader(action: Callable[[], Any]) -> Any:
     """Runs `action` on the leader alone. Every process gets its JSON result, or its error."""
     if jax.process_count() == 1:
@@ -83,10 +102,9 @@ def on_leader(action: Callable[[], Any]) -> Any:
             outcome = {"result": action()}
         except (InputError, RunError, OSError) as error:
             outcome = {"error": str(error), "input": isinstance(error, InputError)}
-    payload = np.frombuffer(json.dumps(outcome).encode(), np.uint8)
-    size = int(from_leader(np.int32(len(payload))))
-    payload = from_leader(np.resize(payload, size).astype(np.int32))
-    outcome = json.loads(payload.astype(np.uint8).tobytes())
+    text = json.dumps(outcome).encode()
+    size = int(from_leader(np.int32(len(text) // _BLOCK + 1))) * _BLOCK
+    outcome = json.loads(from_leader(np.frombuffer(text.ljust(size), np.int32)).tobytes())
     if "error" in outcome:
         raise (InputError if outcome["input"] else RunError)(outcome["error"])
     return outcome["result"]

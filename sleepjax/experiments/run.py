@@ -2,13 +2,14 @@
 
 import logging
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from sleepjax.config.fields import Experiment
 from sleepjax.datasets.builder import prepare
 from sleepjax.datasets.prepared import Prepared
-from sleepjax.devices import data_mesh, describe_devices, on_leader
+from sleepjax.devices import check_same_everywhere, data_mesh, describe_devices, on_leader
 from sleepjax.experiments.evaluation import evaluate_split
 from sleepjax.models import build_model
 from sleepjax.pipeline.sampling import Sampler, make_sampler
@@ -38,6 +39,8 @@ def train(config: Experiment, workdir: Path) -> dict[str, Any] | None:
     check_config(config)
     on_leader(lambda: bool(check_resumable(workdir, config)))
     data = prepare(config.data, config.preprocessing)
+    check_same_everywhere("nights", data.fingerprint)
+    check_same_everywhere("config", repr(replace(config, data=replace(config.data, source=""))))
     split = make_split(data.nights, config)
     sampler, shape = make_sampler(split.train, config), data.nights[0].shape
     described = ModelInput(data.channels, data.epoch_s, shape)

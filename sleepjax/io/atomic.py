@@ -10,13 +10,25 @@ from typing import Any
 
 
 @contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Adds `path` to a failed write, as on a full disk, for which the system names no file."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno and error.filename is None:
+            error.filename = str(path)
+        raise
+
+
+@contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yields a draft path to create, as a file or a folder; on success it takes `path`'s place."""
     path.parent.mkdir(parents=True, exist_ok=True)
     scratch = Path(tempfile.mkdtemp(prefix=".draft-", dir=path.parent))
     try:
         draft = scratch / path.name
-        yield draft
+        with naming(path):
+            yield draft
         if draft.is_dir() and path.is_dir():  # A rename cannot replace a folder that has content.
             path.rename(scratch / f"{path.name}.old")
         draft.replace(path)

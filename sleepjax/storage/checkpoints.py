@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import jax
 import numpy as np
 import orbax.checkpoint as ocp
 from flax.traverse_util import flatten_dict, unflatten_dict
@@ -68,10 +69,23 @@ class Checkpoint:
         return {name: source.get(name, {}) for name in ("params", "batch_stats")}
 
 
+def _name(path: Any) -> str:
+    return jax.tree_util.keystr(path, simple=True, separator="/")
+
+
+def as_dicts(tree: Any) -> dict[str, Any]:
+    """The arrays of any pytree as nested dicts, by their names and without its empty parts."""
+    return unflatten_dict({_name(path): x for path, x in jax.tree.leaves_with_path(tree)}, sep="/")
+
+
+def from_dicts(template: Any, stored: dict[str, Any]) -> Any:
+    """The inverse of `as_dicts`, for a pytree of the form of `template`."""
+    flat = flatten_dict(stored, sep="/")
+    return jax.tree.map_with_path(lambda path, _: flat[_name(path)], template)
+
+
 def _alone() -> Any:
     """Tells Orbax not to wait for the other processes."""
-    import jax
-
     me = jax.process_index()
     return ocp.options.MultiprocessingOptions(primary_host=me, active_processes={me})
 
@@ -94,7 +108,9 @@ def _read(path: Path) -> Checkpoint:
     handler = ocp.StandardCheckpointHandler(multiprocessing_options=_alone())
     with ocp.Checkpointer(handler, multiprocessing_options=_alone()) as reader:
         arrays = reader.restore(path.resolve() / "arrays")
-    if _checksum(arrays, notes["progress"]) != notes["checksum"]:
+    # The first checkpoints, which kept empty optimizer states as None, have no usable checksum.
+    checked = all(x is not None for x in flatten_dict(arrays).values())
+    if checked and _checksum(arrays, notes["progress"]) != notes["checksum"]:
         raise ValueError("its checksum does not match")
     return Checkpoint(arrays["latest"], arrays.get("best", {}), Progress(**notes["progress"]))
 
@@ -140,8 +156,7 @@ class CheckpointWriter:
 
     def save(self, checkpoint: Checkpoint) -> None:
         """Starts a save, once the one before is done."""
-        flat = flatten_dict({"latest": checkpoint.latest, "best": checkpoint.best})
-        arrays = unflatten_dict({path: x for path, x in flat.items() if x is not None})
+        arrays = as_dicts({"latest": checkpoint.latest, "best": checkpoint.best})
         progress = dataclasses.asdict(checkpoint.progress)
         notes = {
             "format_version": FORMAT_VERSION,

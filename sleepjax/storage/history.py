@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from sleepjax.io.atomic import write_text
+from sleepjax.io.atomic import naming, write_text
 
 _NAME = "history.jsonl"
 
@@ -26,25 +26,28 @@ class HistoryWriter:
     def __init__(self, workdir: Path, resumed_step: int) -> None:
         from tensorboardX.record_writer import RecordWriter
 
+        self._workdir = workdir
         rows = [row for row in read_history(workdir) if row["step"] <= resumed_step]
         write_text(workdir / _NAME, "".join(json.dumps(row) + "\n" for row in rows))
         self._lines = (workdir / _NAME).open("a", encoding="utf-8")
         # The events are written afresh, and without a thread that could hang on a full disk.
         (workdir / "tensorboard").mkdir(exist_ok=True)
         self._events = RecordWriter(str(workdir.resolve() / "tensorboard/events.out.tfevents.0"))
-        for row in rows:
-            self._write_event(row)
+        with naming(workdir):
+            for row in rows:
+                self._write_event(row)
 
     def append(self, row: dict[str, Any]) -> None:
         """Logs one step, and flushes."""
-        self._lines.write(json.dumps(row) + "\n")
-        self._lines.flush()
-        self._write_event(row)
-        self._events.flush()
+        with naming(self._workdir):
+            self._lines.write(json.dumps(row) + "\n")
+            self._lines.flush()
+            self._write_event(row)
+            self._events.flush()
 
     def close(self) -> None:
         """Closes both files."""
-        with self._lines:
+        with naming(self._workdir), self._lines:
             self._events.close()
 
     def _write_event(self, row: dict[str, Any]) -> None:

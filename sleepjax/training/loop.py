@@ -11,18 +11,17 @@ from typing import Any
 
 import jax
 import numpy as np
-from flax import serialization
 from jax.sharding import Mesh
 
 from sleepjax.config.fields import Experiment, TrainSpec
-from sleepjax.devices import data_mesh, place, replicated, split_by_batch, to_host
+from sleepjax.devices import data_mesh, on_any_process, place, replicated, split_by_batch, to_host
 from sleepjax.errors import InputError, Interrupted, RunError
 from sleepjax.pipeline.loader import batches
 from sleepjax.pipeline.sampling import Sampler
 from sleepjax.pipeline.splits import Split
 from sleepjax.scoring.inference import night_probabilities, on_local_devices
 from sleepjax.stages import STAGES
-from sleepjax.storage.checkpoints import Checkpoint, Progress
+from sleepjax.storage.checkpoints import Checkpoint, Progress, as_dicts
 from sleepjax.training.interrupts import stop_requests
 from sleepjax.training.losses import class_weights
 from sleepjax.training.monitor import Monitor
@@ -76,8 +75,7 @@ def fit(
         place(np.full(jax.local_device_count(), v), split_by_batch(mesh)) for v in (False, True)
     ]
     began = time.monotonic() - progress.elapsed_s
-    with ExitStack() as stack:
-        signals = stack.enter_context(stop_requests())
+    with stop_requests() as signals, ExitStack() as stack:
         monitor = Monitor(config, workdir, steps, stack)
         for done, batch in zip(
             steps, stack.enter_context(batches(sampler, steps, mesh)), strict=True
@@ -122,7 +120,9 @@ def fit(
                 monitor.save(checkpoint := _snapshot(state, best, progress))
             if ended or result["stop"]:
                 break
-    if signals or result["stop"]:
+        stack.close()  # No process goes on, or exits, before the last checkpoint is whole.
+        interrupted = on_any_process(bool(signals))
+    if interrupted:
         _log.info("Saved at step %d. The same command goes on from there.", step)
         raise Interrupted(signals[0] if signals else signal.SIGTERM)
     return checkpoint
@@ -134,7 +134,7 @@ def _stage_counts(split: Split) -> np.ndarray:
 
 
 def _snapshot(state: TrainState, best: dict[str, Any], progress: Progress) -> Checkpoint:
-    return Checkpoint(serialization.to_state_dict(to_host(state)), best, progress)
+    return Checkpoint(as_dicts(to_host(state)), best, progress)
 
 
 def _validate(config: Experiment, variables: Any, split: Split) -> tuple[dict[str, float], float]:

@@ -7,8 +7,7 @@ from typing import Any
 
 import jax
 import numpy as np
-from flax import serialization
-from flax.traverse_util import flatten_dict, unflatten_dict
+from flax.traverse_util import flatten_dict
 from jax.sharding import Mesh
 
 from sleepjax.config.fields import Experiment
@@ -16,7 +15,7 @@ from sleepjax.config.loading import flat_fields
 from sleepjax.devices import from_leader, is_leader, on_leader, place, replicated
 from sleepjax.errors import InputError, warn
 from sleepjax.models import build_model
-from sleepjax.storage.checkpoints import Progress, read_checkpoint
+from sleepjax.storage.checkpoints import Progress, from_dicts, read_checkpoint
 from sleepjax.storage.trained import read_trained, subjects_seen
 from sleepjax.training.step import TrainState, init_state, init_variables
 
@@ -78,11 +77,16 @@ def starting_point(
         state = jax.device_get(init_state(config.train, variables))
         return place(state, replicated(mesh)), {}, Progress()
     template = init_state.eval_shape(config.train, variable_shapes(config, shape))
-    state = jax.tree.map(lambda x: np.zeros(x.shape, x.dtype), template)
+    state = _shared(template, found[0].latest if found else {})
+    best, progress = {}, Progress(**stored)
+    if progress.best_step:  # Every process scores test nights with these.
+        variables = {"params": template.params, "batch_stats": template.batch_stats}
+        best = _shared(variables, found[0].best if found else {})
+    return place(state, replicated(mesh)), best, progress
+
+
+def _shared(template: Any, stored: dict[str, Any]) -> Any:
+    """The arrays that the leader has read, on every process, in the form of `template`."""
     if is_leader():
-        # A checkpoint leaves out the empty parts of the state, which the template still has.
-        flat = flatten_dict(serialization.to_state_dict(state), keep_empty_nodes=True)
-        flat |= flatten_dict(found[0].latest)
-        state = serialization.from_state_dict(state, unflatten_dict(flat))
-    best = found[0].best if is_leader() else {}
-    return place(from_leader(state), replicated(mesh)), best, Progress(**stored)
+        return from_leader(from_dicts(template, stored))
+    return from_leader(jax.tree.map(lambda x: np.zeros(x.shape, x.dtype), template))
