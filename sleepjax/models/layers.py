@@ -4,6 +4,7 @@ Signals are `[..., time, channel]`. Layers compute in the type of their input, a
 mask covers the leading axes of the array that it comes with.
 """
 
+import functools
 from collections.abc import Callable
 
 import jax
@@ -116,4 +117,6 @@ def max_pool(x: Array, size: int, stride: int | None = None, padding: str = "SAM
     # Pools that do not overlap are a reshape, whose gradient needs no scatter.
     ((before, after),) = jax.lax.padtype_to_pads(x.shape[1:2], (size,), (size,), padding)
     x = jnp.pad(x, [(0, 0), (before, after), (0, 0)], constant_values=-jnp.inf)
-    return x[:, : x.shape[1] // size * size].reshape(len(x), -1, size, x.shape[2]).max(axis=2)
+    pools = x[:, : x.shape[1] // size * size].reshape(len(x), -1, size, x.shape[2])
+    # Not `max`, whose gradient can be NaN: see `attention.maximum`.
+    return functools.reduce(lambda a, b: jnp.where(b > a, b, a), jnp.unstack(pools, axis=2))

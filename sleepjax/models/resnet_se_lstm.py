@@ -18,6 +18,7 @@ from sleepjax.models.layers import (
     per_epoch,
     scaled,
 )
+from sleepjax.models.limits import require_dropout, require_positive
 from sleepjax.models.recurrent import LSTM
 from sleepjax.stages import STAGES
 
@@ -60,6 +61,11 @@ class ResnetSeLstm(EpochwiseModel):
     se: bool = True
     dropout: float = 0.5
     lstm_activation: Literal["relu", "tanh"] = "relu"
+
+    def __post_init__(self) -> None:
+        require_positive(self, "width")
+        require_dropout(self, "dropout")
+        super().__post_init__()
 
     @nn.compact
     def encode(self, signal: Array, present: Array, train: bool) -> Array:

@@ -39,8 +39,12 @@ class Monitor:
         """Wraps a step, to trace it if it lies in `train.profile_steps`."""
         first, last = (self._active and self._config.train.profile_steps) or (0, 0)
         if step == max(first, self._steps.start + 1) <= last:
-            self._profile.enter_context(jax.profiler.trace(self._workdir / "tensorboard"))
-        yield
+            options = jax.profiler.ProfileOptions()
+            options.python_tracer_level = 0  # Python's calls would crowd out the devices' work.
+            trace = jax.profiler.trace(self._workdir / "tensorboard", profiler_options=options)
+            self._profile.enter_context(trace)
+        with jax.profiler.StepTraceAnnotation("train", step_num=step):
+            yield
         if step == last:
             self._profile.close()
 
