@@ -1,1 +1,1 @@
-"""What a trained model looks at, and how it arranges epochs."""
+"""What a model looks at: Grad-CAM, attributions, embeddings, and the Hilbert view of an epoch."""

@@ -2,10 +2,12 @@ import numpy as np
 import pytest
 from selenium.webdriver import ActionChains, Keys
 
+from sleepjax.reports.explanation import explanation_report
 from sleepjax.reports.night import night_report
 from sleepjax.reports.run import run_report
 from sleepjax.reports.sweep import sweep_report
 from sleepjax.reports.table import Row
+from tests.explain.examples import made_up
 from tests.reports.results import HISTORY, MARKUP, metrics_of, night, recorded
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -19,6 +21,7 @@ PAGES = {
     "crossval": lambda: run_report(MARKUP, METRICS | FOLDS, NIGHTS, CONFIG, {"0": HISTORY}),
     "sweep": lambda: sweep_report(MARKUP, [Row(MARKUP, [METRICS], (0.8, 0.7, 0.6))], CONFIG),
     "night": lambda: night_report(*recorded(name=MARKUP), model=MARKUP),
+    "explanation": lambda: explanation_report(made_up(MARKUP), MARKUP, ["simulated"]),
 }
 
 
