@@ -22,6 +22,11 @@ def _private_data_dir(tmp_path_factory):
         yield
 
 
+@pytest.fixture(autouse=True)
+def _no_real_mirrors(monkeypatch):
+    monkeypatch.setattr("sleepjax.datasets.downloads._MIRRORS", ())
+
+
 @pytest.fixture(scope="session")
 def real_data():
     """The folder of real nights (`data/`) and sample files (`samples/`)."""

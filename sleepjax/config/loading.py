@@ -43,8 +43,7 @@ def with_overrides(config: Experiment, overrides: Mapping[str, Any]) -> Experime
         section, _, field = name.rpartition(".")
         parsed = _parse(value, known[name]) if isinstance(value, str) else value
         (values[section] if section else values)[field] = parsed
-    if values["data"]["source"]:  # A run must find its data from any folder.
-        values["data"]["source"] = str(Path(values["data"]["source"]).expanduser().resolve())
+    _anchor_paths(values["data"])
     config = build(Experiment, values)
     check_consistency(config)
     return config
@@ -58,6 +57,16 @@ def flat_fields(config: Experiment) -> dict[str, Any]:
         for field, item in section.items():
             flat[f"{name}.{field}".rstrip(".")] = tuple(item) if isinstance(item, list) else item
     return flat
+
+
+def _anchor_paths(data: dict[str, Any]) -> None:
+    """Makes paths absolute, so that a run finds its data from any folder."""
+    if data["source"]:
+        data["source"] = str(Path(data["source"]).expanduser().resolve())
+    for field in ("manifest", "subjects_file"):  # These may also count from the source folder.
+        path = Path(data[field]).expanduser()
+        if path.is_file() and not (data["source"] and (data["source"] / path).is_file()):
+            data[field] = str(path.resolve())
 
 
 def _locate(reference: str) -> tuple[Path, str]:

@@ -22,7 +22,9 @@ FORMAT_VERSION = 1
 _OWN_NAMES = ("split.json", "history.jsonl", "checkpoints", "evaluation", "report.html")
 _LIBRARIES = ("jax", "jaxlib", "flax", "optax", "orbax-checkpoint", "grain", "numpy", "scipy")
 _FREE_FIELDS = {  # These may change between two starts of one run.
-    "data.source",  # The fingerprint guards the data, so a folder may move.
+    "data.source",  # The fingerprint guards the data, so its files may move.
+    "data.manifest",
+    "data.subjects_file",
     "train.max_steps",
     "train.checkpoint_every",
     "train.log_every",

@@ -115,7 +115,7 @@ def write_export(trained: Trained, folder: Path, overwrite: bool = False) -> Non
     config = trained.info.config
     config = replace(
         config,
-        data=replace(config.data, source=""),
+        data=replace(config.data, source="", manifest="", subjects_file=""),
         train=replace(config.train, init_from=Path(config.train.init_from).name),
     )
     arrays = flatten_dict(dict(trained.variables), sep="/")

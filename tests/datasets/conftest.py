@@ -2,13 +2,7 @@ import functools
 
 import pytest
 
-from sleepjax.datasets import downloads
 from tests.datasets.miniatures import MINIATURES
-
-
-@pytest.fixture(autouse=True)
-def _no_real_mirrors(monkeypatch):
-    monkeypatch.setattr(downloads, "_MIRRORS", ())
 
 
 @pytest.fixture(scope="session")
