@@ -17,11 +17,11 @@ PATH=$PATH:$PWD/.venv/bin
 fold=${SLURM_ARRAY_TASK_ID:?name the folds, as in: sbatch --array=0-9}
 
 out_of_time=0
+trap 'out_of_time=1; kill "$pid"' USR1
+trap 'kill "$pid" 2> /dev/null' TERM
+
 sleepjax crossval --fold "$fold" "$@" &
 pid=$!
-trap 'out_of_time=1; kill "$pid"' USR1
-trap 'kill "$pid"' TERM
-
 while kill -0 "$pid" 2> /dev/null; do wait "$pid"; done  # A signal ends a wait early.
 wait "$pid"
 status=$?
