@@ -3,7 +3,8 @@
     python benchmarks/gradcam_events.py MODEL [--nights 4] [--draws 10]
 
 A figure is the mean heat on the events over the mean heat elsewhere, so 1 is no advantage. The
-controls are the same network with its weights drawn afresh. docs/explaining.md trains a MODEL.
+controls are the same network with its weights drawn afresh, and the signal's absolute value taken
+as heat. docs/explaining.md trains a MODEL.
 """
 
 import argparse
@@ -69,6 +70,7 @@ def main() -> None:
     blank = np.zeros(shape, np.float32), np.ones(shape[:2], bool)
     draw = jax.jit(lambda seed: network.model.init(jax.random.key(seed), *blank, False))
     controls = [measure(replace(network, variables=draw(seed))) for seed in range(args.draws)]
+    amplitude = np.stack([np.abs(signal[epoch, :, 0]) for signal, _, epoch, _ in questions])
     print(f"{len(questions)} simulated N2 epochs with an event; Grad-CAM at {layer.name}")
     print(f"{'':18}{'spindles':>12}{'K-complexes':>12}{'both':>12}")
     for name, figures in {
@@ -76,6 +78,7 @@ def main() -> None:
         "random, median": np.nanmedian(controls, axis=0),
         "random, lowest": np.nanmin(controls, axis=0),
         "random, highest": np.nanmax(controls, axis=0),
+        "amplitude alone": advantages(amplitude, np.concatenate(inside)),
     }.items():
         print(f"{name:18}" + "".join(f"{figure:12.2f}" for figure in figures))
 

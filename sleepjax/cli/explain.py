@@ -1,6 +1,7 @@
 """`sleepjax explain`."""
 
 import argparse
+import logging
 import re
 from contextlib import ExitStack
 from dataclasses import replace
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from sleepjax.scoring.stager import Stager
     from sleepjax.storage.trained import Trained
 
+_log = logging.getLogger(__name__)
 _PAGE, _ARRAYS = "explanation.html", "explanation.npz"
 _OWN = re.compile(r"explanation\.(html|npz)|(heat|tsne|mode-frequencies|epoch-\d+(-hilbert)?)\.png")
 _OF_A_NIGHT = ("channel", "unit", "epoch", "stage", "layer", "reference", "scheme")
@@ -69,6 +71,7 @@ def run(args: argparse.Namespace) -> None:
     from sleepjax.explain.arrays import npz_bytes
     from sleepjax.reports.explanation import explanation_pictures, explanation_report
 
+    _log.info("Drawing the figures.")
     leaky = args.test_subjects and trained.info.config.split.protocol == "leaky_sequences"
     marks = ["simulated"] * trained.info.simulated + ["leaky"] * leaky
     page = explanation_report(explained, Path(args.model or "bundled").resolve().name, marks)

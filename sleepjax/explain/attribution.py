@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from sleepjax.explain.readings import Network, readings, slices
+from sleepjax.explain.readings import Network, Reading, readings, slices
 
 _PATH = (np.arange(32, dtype=np.float32) + 0.5) / 32  # The midpoint rule, from 0 to 1.
 
@@ -25,7 +25,7 @@ def integrated_gradients(
     shares = []
     for part in slices(network, signal):
         slopes = [
-            _path_slope(network.model, network.variables, w.signal, w.present, w.position, stage)
+            _path_slope(network.model, network.variables, w, stage)
             for w in readings(network, part, present, epoch)
         ]
         shares.append(part[epoch] * np.mean(slopes, axis=0))
@@ -44,8 +44,7 @@ def neighbour_weights(
     for part in slices(network, signal):
         gradients: dict[int, np.ndarray] = {}
         for w in readings(network, part, present, epoch):
-            inputs = w.signal, w.present, w.position, stage
-            rows = np.asarray(_feature_gradients(network.model, network.variables, *inputs))
+            rows = np.asarray(_feature_gradients(network.model, network.variables, w, stage))
             for place in np.flatnonzero(w.present[0]).tolist():
                 at = epoch - w.position + place
                 gradients[at] = gradients.get(at, 0) + rows[place].astype(np.float64)
@@ -66,8 +65,8 @@ def _log_odds(
     variables: Mapping[str, Any],
     features: Array,
     present: Array,
-    position: Array,
-    stage: Array,
+    position: int,
+    stage: int,
 ) -> Array:
     """Summed over the batch. Unlike a probability, it keeps its slope when the model is sure."""
     method = "classify" if hasattr(model, "encode") else "__call__"
@@ -78,26 +77,16 @@ def _log_odds(
 
 @functools.partial(jax.jit, static_argnums=0)
 def _feature_gradients(
-    model: Any,
-    variables: Mapping[str, Any],
-    signal: Array,
-    present: Array,
-    position: Array,
-    stage: Array,
+    model: Any, variables: Mapping[str, Any], window: Reading, stage: int
 ) -> Array:
+    signal, present, position = window
     features = _encode(model, variables, signal, present)
     return jax.grad(_log_odds, argnums=2)(model, variables, features, present, position, stage)[0]
 
 
 @functools.partial(jax.jit, static_argnums=0)
-def _path_slope(
-    model: Any,
-    variables: Mapping[str, Any],
-    signal: Array,
-    present: Array,
-    position: Array,
-    stage: Array,
-) -> Array:
+def _path_slope(model: Any, variables: Mapping[str, Any], window: Reading, stage: int) -> Array:
+    signal, present, position = window
     around = jnp.repeat(_encode(model, variables, signal, present), len(_PATH), axis=0)
     present = jnp.repeat(present, len(_PATH), axis=0)
 

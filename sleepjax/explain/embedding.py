@@ -1,11 +1,13 @@
 """t-SNE of what a model makes of many epochs: its encoder's features, and its outputs."""
 
 import functools
+import logging
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
@@ -16,6 +18,7 @@ from sleepjax.preprocessing.windows import cut
 from sleepjax.scoring.scorer import make_scorer
 from sleepjax.storage.trained import Trained
 
+_log = logging.getLogger(__name__)
 POINTS = 2000
 _BATCH = 16
 _FEWEST = 4  # Points; a neighbourhood means nothing among fewer.
@@ -68,6 +71,7 @@ def embed(
     if not pool.any():
         raise InputError(f"no epoch of {nights[0].name} has a signal. Choose another channel.")
     pool[np.random.default_rng(seed).permutation(np.flatnonzero(pool))[points:]] = False
+    _log.info("Embedding %d epochs with t-SNE.", pool.sum())
     drawn = np.split(pool, np.cumsum([len(night.present) for night in nights])[:-1])
     network, score, parts = network_of(trained), make_scorer(trained), []
     for night, epochs in zip(nights, map(np.flatnonzero, drawn), strict=True):
@@ -128,4 +132,4 @@ def _pooled(model: Any, variables: Mapping[str, Any], signal: Array, present: Ar
     layer = find_layer(model, signal.shape)
     maps = tapped(model, layer, variables, signal, present)[1]
     own = (layer.steps_of(position, signal.shape[2]) for position in range(signal.shape[1]))
-    return jax.numpy.stack([maps[row, steps].mean(axis=0) for row, steps, _ in own])[None]
+    return jnp.stack([maps[row, steps].mean(axis=0) for row, steps, _ in own])[None]

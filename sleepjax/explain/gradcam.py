@@ -38,11 +38,10 @@ def _heat(network: Network, layer: Layer, window: Reading, stage: int) -> np.nda
     """Equation 8 before its ReLU, interpolated between the centres of the layer's steps."""
     samples = window.signal.shape[2]
     row, steps, centres = layer.steps_of(window.position, samples)
-    inputs = window.signal, window.present, window.position, stage
     # A two-dimensional map has a row of steps for each channel of the signal.
     gradients, maps = (
         np.asarray(x)[row][..., steps, :].reshape(-1, len(steps), layer.shape[-1])
-        for x in _gradients_and_maps(network.model, layer, network.variables, *inputs)
+        for x in _gradients_and_maps(network.model, layer, network.variables, window, stage)
     )
     heat = (maps @ gradients.mean(axis=(0, 1))).mean(axis=0)
     return np.interp(np.arange(samples) + 0.5, centres, heat)
@@ -50,16 +49,10 @@ def _heat(network: Network, layer: Layer, window: Reading, stage: int) -> np.nda
 
 @functools.partial(jax.jit, static_argnums=(0, 1))
 def _gradients_and_maps(
-    model: nn.Module,
-    layer: Layer,
-    variables: Mapping[str, Any],
-    signal: Array,
-    present: Array,
-    position: Array,
-    stage: Array,
+    model: nn.Module, layer: Layer, variables: Mapping[str, Any], window: Reading, stage: int
 ) -> tuple[Array, Array]:
     def logit(nudge: Array) -> tuple[Array, Array]:
-        logits, maps = tapped(model, layer, variables, signal, present, nudge)
-        return logits[0, position, stage], maps
+        logits, maps = tapped(model, layer, variables, window.signal, window.present, nudge)
+        return logits[0, window.position, stage], maps
 
     return jax.grad(logit, has_aux=True)(jnp.zeros(layer.shape))

@@ -125,10 +125,12 @@ def explain(
         tap = find_layer(network.model, shape, layer)
     source = Source(night.name, lambda: signal, present, labels, probabilities)
     embedding = embed(trained, [source], points, seed)
+    chosen = list(dict.fromkeys(map(int, epochs))) or most_confident(probabilities, labels)
+    _log.info("Explaining the epochs %s.", ", ".join(map(str, chosen)))
+    codes = stages[chosen].tolist() if stage is None else [STAGES.index(stage)] * len(chosen)
     explained = tuple(
         _explain_epoch(network, tap, steps, night, (signal, present, epoch, code))
-        for epoch in dict.fromkeys(map(int, epochs)) or most_confident(probabilities, labels)
-        for code in [STAGES.index(stage) if stage else int(stages[epoch])]
+        for epoch, code in zip(chosen, codes, strict=True)
     )
     raw, groups = cut_epochs(night), stages if labels is None else np.where(present, labels, -1)
     histograms = mode_histograms(raw.signal[..., 0], raw.rate_hz, groups, seed)

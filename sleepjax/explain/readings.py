@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from flax import linen as nn
@@ -29,12 +29,11 @@ class Network:
     samples: int | None = None
 
 
-@dataclass(frozen=True, eq=False)
-class Reading:
+class Reading(NamedTuple):
     """One window: `signal [1, epoch, sample, channel]`, its mask, and the epoch's place in it."""
 
-    signal: np.ndarray
-    present: np.ndarray
+    signal: Any
+    present: Any
     position: int
 
 

@@ -13,7 +13,7 @@ from sleepjax.reports import evidence_plots as evidence
 from sleepjax.reports import hilbert_plots as hilbert
 from sleepjax.reports.night_plots import plot_hypnogram, probabilities_of
 from sleepjax.reports.page import Draw, panel, picture, render, strip
-from sleepjax.reports.style import INK, WIDE
+from sleepjax.reports.style import ALERT, WIDE
 from sleepjax.reports.text import clock, percent
 from sleepjax.stages import EPOCH_S, STAGES, UNSCORED, stage_name
 
@@ -53,7 +53,7 @@ def _histograms(night: Explanation) -> dict[str, Draw]:
 def _marked_hypnogram(night: Explanation, ax: Axes) -> None:
     plot_hypnogram(night.scored, ax)
     for explained in night.epochs:
-        ax.axvline((explained.epoch + 0.5) * EPOCH_S / 3600, color=INK, lw=0.8, ls=":")
+        ax.axvline((explained.epoch + 0.5) * EPOCH_S / 3600, color=ALERT, lw=2, zorder=2)
 
 
 def _section(night: Explanation, explained: ExplainedEpoch) -> dict[str, Any]:

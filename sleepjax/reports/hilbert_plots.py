@@ -19,8 +19,8 @@ def plot_modes(modes: Modes, unit: str = "µV", ax: Axes | None = None) -> Axes:
     for lane, row in enumerate(rows):
         peak = np.abs(row).max()
         ax.plot(time_s, 0.45 * row / (peak or 1) - lane, color=INK, lw=0.5)
-        label = f" ±{peak:.0f}" if peak >= 10 else f" ±{peak:.2g}"
-        ax.text(1, -lane, label, color=GREY, va="center", transform=ax.get_yaxis_transform())
+        label = f"±{peak:.0f}" if peak >= 10 else f"±{peak:.2g}"
+        ax.text(1.005, -lane, label, color=GREY, va="center", transform=ax.get_yaxis_transform())
     ax.set_yticks(-np.arange(len(rows)), [*map(str, range(1, len(rows))), "Rest"])
     ax.set(ylim=(0.45 - len(rows), 0.55), ylabel=f"Mode ({unit})")
     epoch_axis(ax)
@@ -47,7 +47,7 @@ def plot_marginal_spectrum(modes: Modes, unit: str = "µV", ax: Axes | None = No
     ax.fill_between(hz, spectrum, color=ACCENT, alpha=0.2, lw=0)
     ax.plot(hz, spectrum, color=ACCENT, lw=1)
     ax.set(xlim=(0, hz[-1]), ylim=(0, None), xlabel="Frequency (Hz)")
-    ax.set_ylabel(f"Mean amplitude ({unit})")
+    ax.set_ylabel(f"Amplitude ({unit})")
     return ax
 
 

@@ -1,5 +1,7 @@
 """Untrained models and made-up explanations."""
 
+from functools import cache
+
 import numpy as np
 
 from sleepjax.config.fields import Experiment, Preprocessing, Windows
@@ -25,6 +27,7 @@ def untrained(variant, shape=(3000, 1), epoch_s=30, steps=None, channels=("EEG",
     return Trained(info, variables, 1.7, 1, True, {"train": [], "validation": [], "test": []})
 
 
+@cache
 def spectral(**sequence):
     """A model of 1-s frames up to 20 Hz."""
     steps = Preprocessing(spectrogram_s=1.0, spectrogram_max_hz=20.0)
