@@ -9,15 +9,15 @@ from sleepjax.config import Sweep, base_config
 
 
 def get_config(dataset: str = "synthetic") -> ConfigDict:
-    config = base_config(dataset, "spectral_gru", width=1.0, members=4, dropout=0.2)
+    config = base_config(dataset, "spectral_gru", width=1.0, members=5, dropout=0.4)
     config.preprocessing.spectrogram_s = 1.0
     config.sequence.update(length=64, stride=8, test_stride=16)
-    config.augment.update(gain=0.3, contrast=0.2, equaliser=0.3, masked_bins=6, artefacts=0.05)
+    config.augment.update(gain=0.3, contrast=0.15, equaliser=0.3, masked_bins=6, artefacts=0.03)
     config.train.update(
         batch_size=16,
         passes=8,
-        learning_rate=3e-3,
-        weight_decay=0.05,
+        learning_rate=4e-3,
+        weight_decay=0.2,
         clip_norm=1.0,
         schedule="cosine",
         keep_best="latest",

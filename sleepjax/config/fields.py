@@ -47,11 +47,11 @@ class SplitSpec:
 class Augmentation:
     """Random changes to training windows of a log spectrogram. 0 switches one off."""
 
-    gain: float = 0.0
-    contrast: float = 0.0
-    equaliser: float = 0.0
-    masked_bins: int = 0
-    artefacts: float = 0.0
+    gain: float = 0.0  # The spread of a change in level, in natural-log units of power.
+    contrast: float = 0.0  # The spread of the log of a factor on each band's changes over time.
+    equaliser: float = 0.0  # The spread of smooth curves across frequency, in the units of `gain`.
+    masked_bins: int = 0  # The widest band that is blanked.
+    artefacts: float = 0.0  # The share of epochs that get a broadband burst.
 
 
 @dataclass(frozen=True)

@@ -1,16 +1,16 @@
 """Our own small model: a few BiGRUs over features of the log spectrogram.
 
-The input is `[batch, epoch, frame, channel * bin]`. Each frame passes through an MLP, and an
-epoch's frames are pooled, so any number of frames will do. The members of the ensemble share
-nothing, are each trained as if alone, and vote with their probabilities.
+The input is `[batch, epoch, frame, channel * bin]`. An epoch's frames are averaged, so any number
+of them will do. The members of the ensemble share no weights, are each trained as if alone, and
+vote with their probabilities.
 """
 
 import jax.numpy as jnp
 from flax import linen as nn
 from jax import Array
 
-from sleepjax.errors import InputError
 from sleepjax.models.layers import EpochwiseModel, masked, scaled
+from sleepjax.models.limits import require_dropout, require_positive
 from sleepjax.models.recurrent import GRU, Bidirectional
 from sleepjax.stages import STAGES
 
@@ -20,10 +20,10 @@ class _Encoder(nn.Module):
 
     @nn.compact
     def __call__(self, frames: Array) -> Array:
-        x = nn.gelu(nn.Dense(self.features, name="frame1")(frames))
-        x = nn.gelu(nn.Dense(self.features, name="frame2")(x))
-        attention = nn.softmax(nn.Dense(1, use_bias=False, name="attention")(x), axis=-2)
-        return nn.LayerNorm(name="norm")(jnp.sum(attention * x, axis=-2))
+        # Rectifying before the mean keeps brief events, which the mean spectrum would wash out.
+        events = nn.relu(nn.Dense(self.features, name="frame")(frames))
+        x = jnp.concatenate([events.mean(axis=-2), frames.mean(axis=-2)], axis=-1)
+        return nn.LayerNorm(name="norm")(nn.gelu(nn.Dense(self.features, name="epoch")(x)))
 
 
 class _Context(nn.Module):
@@ -34,10 +34,8 @@ class _Context(nn.Module):
     def __call__(self, x: Array, present: Array, train: bool) -> Array:
         x = nn.Dropout(self.dropout, name="feature_dropout")(x, not train)
         states = Bidirectional(GRU, self.features, name="gru")(x, present)
-        x = nn.Dropout(self.dropout, name="state_dropout")(
-            jnp.concatenate([states, x], -1), not train
-        )
-        return nn.Dense(len(STAGES), name="output")(x)
+        states = nn.Dropout(self.dropout, name="state_dropout")(states, not train)
+        return nn.Dense(len(STAGES), name="output")(jnp.concatenate([states, x], axis=-1))
 
 
 def _ensemble(
@@ -52,15 +50,12 @@ class SpectralGru(EpochwiseModel):
     """Sequence to sequence, from a spectrogram relative to the night's own."""
 
     width: float = 1.0
-    members: int = 4
-    dropout: float = 0.2
+    members: int = 5
+    dropout: float = 0.4
 
     def __post_init__(self) -> None:
-        if self.members < 1 or self.dropout >= 1:
-            raise InputError(
-                f"model.members is {self.members} and model.dropout {self.dropout}, but must be "
-                "at least 1 and below 1."
-            )
+        require_positive(self, "width", "members")
+        require_dropout(self, "dropout")
         super().__post_init__()
 
     @nn.compact
@@ -73,7 +68,7 @@ class SpectralGru(EpochwiseModel):
     def classify(self, features: Array, present: Array, train: bool) -> Array:
         contexts = _ensemble(_Context, self.members, (0, None, None))
         features = jnp.stack(jnp.split(features, self.members, axis=-1))
-        logits = contexts(scaled(64, self.width), self.dropout, name="context")(
+        logits = contexts(scaled(48, self.width), self.dropout, name="context")(
             features, present, train
         )
         if not self.is_initializing():

@@ -2,39 +2,39 @@
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from sleepjax.config.fields import Augmentation
+
+_RIPPLES = 6
 
 
 def augment(key: Array, signal: Array, spec: Augmentation, bins: int) -> Array:
     """Changes each sequence of `[batch, epoch, frame, channel * bin]` in its own way."""
     x = signal.reshape(*signal.shape[:3], -1, bins)
-    keys = iter(jax.random.split(key, 16))
-    per_sequence, per_epoch = (len(x), 1, 1, x.shape[3], 1), (*x.shape[:2], 1, x.shape[3], 1)
-    place = jnp.linspace(0, 1, bins)
+    batch, epochs, frames, channels, _ = x.shape
+    place = np.linspace(0, 1, bins)
+    orders = np.arange(_RIPPLES + 1)[:, None]
+    # A constant, a tilt, and ever finer ripples across frequency.
+    curves = np.cos(np.pi * orders * np.sqrt(place)) / np.sqrt(np.maximum(orders, 1))
+    keys = jax.random.split(key, 3)
+    weights = jax.random.normal(keys[0], (4, batch, 1, 1, channels, len(curves)))
+    contrast, colour, drift, dice = weights
 
-    def normal(shape: tuple[int, ...]) -> Array:
-        return jax.random.normal(next(keys), shape)
-
-    def uniform(shape: tuple[int, ...]) -> Array:
-        return jax.random.uniform(next(keys), shape)
-
-    if spec.artefacts:  # Movement and muscle add broadband power to some epochs.
-        hit = uniform(per_epoch) < 2 * spec.artefacts * uniform(per_sequence)
-        level = 1 + 1.5 * normal(per_epoch) + 3 * normal(per_epoch) * (place - 0.5)
-        burst = uniform((*x.shape[:4], 1)) < uniform(per_epoch)
-        x = jnp.where(hit & burst, jnp.logaddexp(x, level + normal(x.shape[2:])), x)
-    if spec.contrast:  # Stages differ more in some people than in others.
-        mean = x.mean(axis=2, keepdims=True)
-        x += mean * jnp.expm1(spec.contrast * normal(per_sequence))
-    if spec.gain:
-        x += spec.gain * normal(per_sequence)
-    if spec.equaliser:  # A tilt and a few slow ripples across frequency.
-        orders = jnp.arange(1, 7)[:, None]
-        curves = jnp.cos(jnp.pi * orders * jnp.sqrt(place)) / jnp.sqrt(orders)
-        x += spec.equaliser * normal((*per_sequence[:4], len(orders))) @ curves
+    if spec.contrast:  # How much stages differ in each band depends on the person and the site.
+        x += x.mean(2, keepdims=True) * jnp.expm1(spec.contrast * contrast[..., :4] @ curves[:4])
+    if spec.artefacts:  # Movement and muscle add broadband power to parts of some epochs.
+        hit, length, level, tilt = jax.random.uniform(keys[1], (4, batch, epochs, 1, channels, 1))
+        burst = jax.random.uniform(keys[2], (batch, epochs, frames, 1, 1)) < length
+        rate = spec.artefacts * jnp.abs(dice[..., 2:3]) * np.sqrt(np.pi / 2)
+        power = 4 * level + 6 * (tilt - 0.5) * (place - 0.5)
+        x = jnp.where((hit < rate) & burst, jnp.maximum(x, power + x / 2), x)
+    if spec.gain or spec.equaliser:  # An electrode's contact also drifts within a window.
+        spread = np.array([spec.gain] + [spec.equaliser] * _RIPPLES)
+        time = np.linspace(-0.5, 0.5, epochs)[:, None, None, None]
+        x += (spread * (colour + 0.5 * time * drift)) @ curves
     if spec.masked_bins:
-        distance = jnp.abs(jnp.arange(bins) - bins * uniform(per_sequence))
-        x = jnp.where(distance < spec.masked_bins * uniform(per_sequence) / 2, 0, x)
+        centre, width = jnp.split(jax.scipy.special.ndtr(dice[..., :2]), 2, axis=-1)
+        x = jnp.where(jnp.abs(np.arange(bins) - bins * centre) < spec.masked_bins * width / 2, 0, x)
     return x.reshape(signal.shape)

@@ -6,6 +6,12 @@ from sleepjax.config.fields import Preprocessing
 from sleepjax.errors import InputError
 
 _REFERENCE_EPOCHS = 400
+_SPINDLE_CONTRAST = {
+    (12, 15): 1.0,
+    (1, 3): -0.25,
+    (7, 10): -0.25,
+    (20, 35): -0.5,
+}  # By band, in Hz.
 _LIMIT = 8.0  # Natural-log units either side of the reference; beyond it lie only artefacts.
 
 
@@ -58,14 +64,16 @@ def _log_power(
 
 
 def _reference(spectra: np.ndarray, hz: np.ndarray) -> np.ndarray:
-    """The median spectrum of the epochs that look most like sleep.
+    """The median spectrum of the epochs that look most like N2.
 
-    Those have most theta and sigma for their beta. Taking a fixed number of them, not a share,
-    keeps the reference still when hours of wake are added.
+    In those, the spindle band stands out most against delta, alpha and beta, over a few minutes.
+    Taking a fixed number of them, not a share, keeps the reference still when hours of wake are
+    added.
     """
-    slow, fast = ((hz >= 2) & (hz <= 7)) | ((hz >= 12) & (hz <= 15)), hz >= 20
-    if slow.any() and fast.any():
-        sleepiness = spectra[:, slow].mean(axis=1) - spectra[:, fast].mean(axis=1)
-        count = min(_REFERENCE_EPOCHS, -(-2 * len(spectra) // 3))
-        spectra = spectra[np.argsort(sleepiness)[-count:]]
+    bands = [(hz >= low) & (hz <= high) for low, high in _SPINDLE_CONTRAST]
+    if all(band.any() for band in bands):
+        levels = np.stack([spectra[:, band].mean(axis=1) for band in bands], axis=1)
+        contrast = np.pad(levels @ list(_SPINDLE_CONTRAST.values()), 3, mode="edge")
+        ranked = np.argsort(np.convolve(contrast, np.ones(7), "valid"))
+        spectra = spectra[ranked[-min(_REFERENCE_EPOCHS, -(-len(spectra) // 2)) :]]
     return np.median(spectra, axis=0)

@@ -12,7 +12,7 @@ def make_optimizer(spec: TrainSpec) -> optax.GradientTransformation:
     """The direction of an update. The step multiplies it by the learning rate."""
 
     def kernels(params: Any) -> Any:
-        return jax.tree.map(lambda x: x.ndim > 1, params)
+        return jax.tree.map_with_path(lambda path, _: path[-1].key not in ("bias", "scale"), params)
 
     adam = spec.optimizer == "adam"
     return optax.named_chain(
