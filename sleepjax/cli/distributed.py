@@ -78,7 +78,10 @@ def joined(args: argparse.Namespace) -> Iterator[bool]:
     if rank:
         logging.getLogger("sleepjax").setLevel(logging.WARNING)
     _initialize(settings)
+    from sleepjax.devices import data_mesh
+
     try:
+        data_mesh()  # Refuses unequal processes, before any exchange can fail on them.
         yield rank == 0
     except Interrupted:  # Every process raises it, once the checkpoint is whole.
         raise

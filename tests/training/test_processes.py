@@ -26,8 +26,8 @@ from tests.training.children import (
 # Dropout and batch norm are on. Under Adam, rounding would move the biases before a batch norm.
 # Two test nights give each process one.
 RECIPE = {"train.optimizer": "sgd", "train.learning_rate": 0.01, "data.simulated_subjects": 5}
-# For faults. The validation loss soon rises, so the best weights are not the latest.
-SMALL = RECIPE | {"model.name": "small", "train.learning_rate": 0.3, "train.keep_best": "loss"}
+# For faults. The validation score falls in the last pass, so the best weights are not the latest.
+SMALL = RECIPE | {"model.name": "small", "train.learning_rate": 0.3, "train.keep_best": "kappa"}
 
 
 def record_batches(folder):

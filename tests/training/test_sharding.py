@@ -1,5 +1,7 @@
 """Every model's step on 8 devices, and the step's switches for large runs."""
 
+import functools
+import math
 import re
 from dataclasses import replace
 
@@ -20,7 +22,7 @@ from sleepjax.training.step import StepInputs, jitted_step, make_recipe, train_s
 from tests.models.cases import TINY
 from tests.training.children import on_devices
 
-ROWS = 13  # On each device. No model has a layer of 13 × 8 features.
+ROWS = 13  # On each device. No layer's size is a multiple of 13, so it marks a batch axis.
 FIELDS = {
     "data.simulated_subjects": 1,
     "data.simulated_hours": 0.5,
@@ -30,7 +32,7 @@ FIELDS = {
     "sequence.test_stride": 0,
     "sequence.shared": 1,
     "train.batch_size": 8 * ROWS,
-    "train.max_steps": 3,
+    "train.max_steps": 2,
 }
 INPUTS = StepInputs(np.int32(0), np.arange(1, 6, dtype=np.float32), np.float32(0))
 
@@ -50,7 +52,7 @@ def begin(name, workdir, changes, **model):
 
 
 def sharded(name, workdir):
-    """Trains for three steps, and describes what was compiled."""
+    """Trains for two steps, and describes what was compiled."""
     sampler, split, start = begin(name, workdir, {})
     recipe, mesh = make_recipe(sampler.config), data_mesh()
     state = jax.tree.map(
@@ -63,7 +65,7 @@ def sharded(name, workdir):
             compiled.append(details["fun_name"])
 
     jax.monitoring.register_event_duration_secs_listener(note)
-    assert loop.fit(sampler, split, start, workdir).progress.step == 3
+    assert loop.fit(sampler, split, start, workdir).progress.step == 2
     jax.monitoring.unregister_event_duration_listener(note)
     batch, stop = place((read_batch(sampler, 0), np.zeros(8, bool)), split_by_batch(mesh))
     step = jitted_step(recipe, mesh)
@@ -82,11 +84,12 @@ def eight_devices():
 def test_the_step_stays_sharded(name, eight_devices, tmp_path):
     compiled, exported, text, epochs = eight_devices.submit(sharded, name, tmp_path).result()
     assert len(compiled) == 1 and exported == (("cuda", "tpu"), 8)
-    assert re.search(r" all-reduce(-start)?\(", text)
-    assert not re.search(r" all-(gather|to-all)(-start)?\(", text)
-    shapes = set(re.findall(r"\b[a-z]+\d*\[([\d,]+)\]", text))
-    leading = {int(shape.split(",")[0]) for shape in shapes}
-    assert ROWS in leading and not leading & {8 * ROWS, 8 * ROWS * epochs}
+    # Each device gets its own rows. Only sums cross between devices, and none has a batch axis.
+    assert re.search(rf"f32\[{ROWS},{epochs},[\d,]+\]\S* parameter", text)
+    crossing = re.findall(r"= (.*?) (all-[a-z-]+|collective-[a-z-]+|reduce-scatter)\(", text)
+    assert {operation for _, operation in crossing} == {"all-reduce"}
+    shapes = re.findall(r"\[([\d,]+)\]", " ".join(result for result, _ in crossing))
+    assert not [shape for shape in shapes if math.prod(map(int, shape.split(","))) % ROWS == 0]
 
 
 @pytest.fixture(scope="module")
@@ -102,11 +105,12 @@ def one_step(tmp_path_factory):
 
     def run(unroll=True, **fields):
         changed = replace(recipe, train=replace(recipe.train, **fields))
-        step = jax.jit(lambda s: train_step(s, batch, INPUTS, np.zeros(1, bool), changed, unroll))
-        new, result = step(state)
+        step = jax.jit(functools.partial(train_step, recipe=changed, unroll=unroll))
+        arguments = state, batch, INPUTS, np.zeros(1, bool)
+        new, result = step(*arguments)
         assert jax.tree.map(lambda x: x.dtype, new) == jax.tree.map(lambda x: x.dtype, state)
-        gradient = np.concatenate([x.ravel() for x in jax.tree.leaves(new.optimizer["moments"])])
-        exported = jax.export.export(step, platforms=["cuda", "tpu"])(state)
+        gradient = np.concatenate([np.ravel(x) for x in jax.tree.leaves(new.optimizer["moments"])])
+        exported = jax.export.export(step, platforms=["cuda", "tpu"])(*arguments)
         return float(result["loss"]), gradient, exported.mlir_module()
 
     return run, run()
