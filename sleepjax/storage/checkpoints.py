@@ -190,7 +190,9 @@ class CheckpointWriter:
             yield
         except Exception as error:
             self._remove_unfinished()
+            full = "RESOURCE_EXHAUSTED" in str(error)  # TensorStore's word, before many paths.
+            reason = "the disk is full" if full else str(error)[:300]
             raise RunError(
-                f"a checkpoint could not be saved in {self._folder}: {str(error)[:300]}. Earlier "
+                f"a checkpoint could not be saved in {self._folder}: {reason}. Earlier "
                 "ones are intact. Free some disk space, then run the same command again."
             ) from error
