@@ -28,17 +28,18 @@ def kill(workdir: Path, changes: dict[str, object], aim: str, rng: random.Random
     history, child = workdir / "history.jsonl", Child(train_args(workdir, changes))
     before, stale = read_history(workdir)[-1:], set(unfinished_saves(workdir))
 
-    def stepped() -> bool:
+    def stepped(steps: int = 0) -> bool:
         fresh = history.exists() and history.stat().st_mtime > began
         rows = read_history(workdir) if fresh else []
-        return bool(rows) and rows[-1:] != before and rows[-1]["step"] > resumed
+        return bool(rows) and rows[-1:] != before and rows[-1]["step"] > resumed + steps
 
     began, resumed = time.time(), max(saved_steps(workdir), default=0)
     if aim != "start-up":
-        child.wait_until(stepped)
+        steps = rng.randrange(30)  # Counted in steps, so that a slow machine also gets on.
+        child.wait_until(lambda: stepped(steps))
     if aim == "save":
         child.wait_until(lambda: unfinished_saves(workdir))
-    time.sleep(rng.uniform(0, {"start-up": 2.0, "training": 1.0, "save": 0.2}[aim]))
+    time.sleep(rng.uniform(0, {"start-up": 2.0, "training": 0.1, "save": 0.2}[aim]))
     child.process.kill()
     if child.finish().status != -signal.SIGKILL or "warning" in child.err:
         sys.exit(f"the run ended with status {child.status} before its kill:\n{child.err}")
