@@ -12,7 +12,7 @@ def get_config(dataset: str = "synthetic") -> ConfigDict:
     config = base_config(dataset, "spectral_gru", width=1.0, members=5, dropout=0.4)
     config.preprocessing.spectrogram_s = 1.0
     config.sequence.update(length=64, stride=8, test_stride=16)
-    config.augment.update(gain=0.3, contrast=0.15, equaliser=0.3, masked_bins=6, artefacts=0.03)
+    config.augment.update(gain=0.3, contrast=0.2, equaliser=0.3, masked_bins=6, artefacts=0.03)
     config.train.update(
         batch_size=16,
         passes=8,
@@ -22,7 +22,7 @@ def get_config(dataset: str = "synthetic") -> ConfigDict:
         schedule="cosine",
         keep_best="latest",
         weighting="explicit",
-        class_weights=(1.0, 1.5, 1.0, 1.0, 1.0),
+        class_weights=(1.0, 1.5, 0.8, 1.0, 1.0),
     )
     return config
 

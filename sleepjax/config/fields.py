@@ -48,7 +48,7 @@ class Augmentation:
     """Random changes to training windows of a log spectrogram. 0 switches one off."""
 
     gain: float = 0.0  # The spread of a change in level, in natural-log units of power.
-    contrast: float = 0.0  # The spread of the log of a factor on each band's changes over time.
+    contrast: float = 0.0  # The spread of the log of a factor on how much epochs differ.
     equaliser: float = 0.0  # The spread of smooth curves across frequency, in the units of `gain`.
     masked_bins: int = 0  # The widest band that is blanked.
     artefacts: float = 0.0  # The share of epochs that get a broadband burst.

@@ -108,9 +108,7 @@ def _read(path: Path) -> Checkpoint:
     handler = ocp.StandardCheckpointHandler(multiprocessing_options=_alone())
     with ocp.Checkpointer(handler, multiprocessing_options=_alone()) as reader:
         arrays = reader.restore(path.resolve() / "arrays")
-    # The first checkpoints, which kept empty optimizer states as None, have no usable checksum.
-    checked = all(x is not None for x in flatten_dict(arrays).values())
-    if checked and _checksum(arrays, notes["progress"]) != notes["checksum"]:
+    if _checksum(arrays, notes["progress"]) != notes["checksum"]:
         raise ValueError("its checksum does not match")
     return Checkpoint(arrays["latest"], arrays.get("best", {}), Progress(**notes["progress"]))
 
