@@ -4,7 +4,6 @@ import argparse
 import logging
 import re
 from contextlib import ExitStack
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -92,18 +91,13 @@ def _night(stager: "Stager", args: argparse.Namespace) -> "Explanation":
 
 
 def _test_subjects(trained: "Trained", args: argparse.Namespace) -> "Embedding":
-    config, model = trained.info.config, Path(args.model or "bundled")
+    model = Path(args.model or "bundled")
     if not trained.subjects["test"]:
         raise InputError(f"{model} has no test subjects. Give a RECORDING, or another --model.")
-    from sleepjax.datasets.builder import prepare
+    from sleepjax.experiments.evaluation import own_test_nights
     from sleepjax.explain.embedding import Source, embed
-    from sleepjax.pipeline.splits import make_split
-    from sleepjax.storage.run_folder import check_same_data
 
-    spec = replace(config.data, source=args.source or config.data.source)
-    data = prepare(spec, config.preprocessing)
-    check_same_data(model, trained.info, data.fingerprint)
-    test = make_split(data.nights, config).test
+    test = own_test_nights(trained, model, args.source)
     nights = [Source(night.name, night.read, night.present, night.stages) for night in test]
     return embed(trained, nights, args.points, args.seed)
 

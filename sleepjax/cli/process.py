@@ -49,7 +49,7 @@ def tune_for_training(config: Experiment) -> None:
 @contextmanager
 def jax_process(args: argparse.Namespace, config: Experiment | None = None) -> Iterator[bool]:
     """Sets JAX up for a command, and yields whether this process is the one that prints."""
-    tune_allocator()
+    tune_for_training(config) if config else tune_allocator()
     logging.getLogger("absl").setLevel(logging.CRITICAL)  # Orbax's failures reach us as errors.
     if config and config.train.deterministic:
         os.environ["XLA_FLAGS"] = (

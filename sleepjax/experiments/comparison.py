@@ -17,7 +17,8 @@ def compare(runs: Mapping[str, Sequence[Path]], strict: bool = True) -> list[Row
 
     Runs whose test epochs differ are an error, or, if not `strict`, get no difference.
     """
-    rows, baseline = [], None
+    rows: list[Row] = []
+    baseline = None
     for label, folders in runs.items():
         metrics, nights = zip(*map(read_results, folders), strict=True)
         baseline, difference = baseline or (label, nights), None

@@ -26,15 +26,19 @@ from sleepjax.training.validation import score_nights
 
 def evaluate_run(trained: Trained, workdir: Path, output: Path, source: str = "") -> dict[str, Any]:
     """Scores a run's own test subjects. `source` is where its nights are, if they have moved."""
-    config = trained.info.config
     if not trained.subjects["test"]:
         raise InputError(f"{workdir} has no test subjects. Name other nights with --dataset.")
     if output != workdir / "evaluation":
         check_replaceable(output)
+    return evaluate_split(trained, own_test_nights(trained, workdir, source), workdir, output) or {}
+
+
+def own_test_nights(trained: Trained, workdir: Path, source: str = "") -> Sequence[PreparedNight]:
+    """The test side of a run's split, once it is clear that the nights are the same."""
+    config = trained.info.config
     data = prepare(replace(config.data, source=source or config.data.source), config.preprocessing)
     check_same_data(workdir, trained.info, data.fingerprint)
-    metrics = evaluate_split(trained, make_split(data.nights, config).test, workdir, output)
-    return metrics or {}
+    return make_split(data.nights, config).test
 
 
 def evaluate_other(trained: Trained, spec: DataSpec, workdir: Path, output: Path) -> dict[str, Any]:

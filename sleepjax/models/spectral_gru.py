@@ -42,8 +42,9 @@ def _ensemble(
     member: type[nn.Module], size: int, in_axes: tuple[int | None, ...]
 ) -> type[nn.Module]:
     """`size` independent copies of a module, along a new first axis."""
-    streams = {"params": True, "dropout": True}
-    return nn.vmap(member, {"params": 0}, streams, in_axes, axis_size=size)
+    return nn.vmap(
+        member, {"params": 0}, {"params": True, "dropout": True}, in_axes, axis_size=size
+    )
 
 
 class SpectralGru(EpochwiseModel):

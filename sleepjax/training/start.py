@@ -15,7 +15,7 @@ from sleepjax.config.loading import flat_fields
 from sleepjax.devices import from_leader, is_leader, on_leader, place, replicated
 from sleepjax.errors import InputError, warn
 from sleepjax.models import build_model
-from sleepjax.storage.checkpoints import Progress, from_dicts, read_checkpoint
+from sleepjax.storage.checkpoints import Checkpoint, Progress, from_dicts, read_checkpoint
 from sleepjax.storage.trained import read_trained, subjects_seen
 from sleepjax.training.step import TrainState, init_state, init_variables
 
@@ -65,11 +65,11 @@ def starting_point(
     config: Experiment, shape: tuple[int, ...], borrowed: Any, workdir: Path, mesh: Mesh
 ) -> tuple[TrainState, dict[str, Any], Progress]:
     """The train state on the mesh, the best variables so far, and the loop's progress."""
-    found = []
+    found: list[Checkpoint] = []
 
     def restore() -> dict[str, Any] | None:
-        found.append(read_checkpoint(workdir))
-        return found[0] and dataclasses.asdict(found[0].progress)
+        found.extend(filter(None, [read_checkpoint(workdir)]))
+        return dataclasses.asdict(found[0].progress) if found else None
 
     stored = on_leader(restore)
     if stored is None:
