@@ -39,16 +39,10 @@ def run(args: argparse.Namespace) -> None:
         if not args.output and not (workdir / "config.json").exists():
             raise InputError(f"{args.model} is not a run folder, so --output is needed.")
         if args.dataset:
-            own = trained.info.config.data
-            channels = args.channel or (own.channels if own.name == args.dataset else ())
-            fields = {
-                "data.name": args.dataset,
-                "data.source": args.source,
-                "data.channels": channels,
-            }
-            spec = with_overrides(Experiment(), fields | args.overrides).data
-            output = args.output or workdir / f"evaluation-{args.dataset}"
-            metrics = evaluate_other(trained, spec, workdir, output)
+            fields = {"name": args.dataset, "source": args.source, "channels": args.channel or ()}
+            changes = {f"data.{name}": value for name, value in fields.items()} | args.overrides
+            spec = with_overrides(Experiment(), changes).data
+            metrics, output = evaluate_other(trained, spec, workdir, args.output)
         else:
             output = args.output or workdir / "evaluation"
             metrics = evaluate_run(trained, workdir, output, args.source)

@@ -2,6 +2,7 @@
 
 import argparse
 import logging
+import os
 import sys
 from collections import Counter
 from pathlib import Path
@@ -51,7 +52,9 @@ def run(args: argparse.Namespace) -> int:
     for recording, output in zip(recordings, outputs, strict=True):
         try:
             _score(stager, recording, output, args)
-        except InputError as error:
+        except BrokenPipeError:
+            raise
+        except (InputError, OSError) as error:
             print_error(error)
             failures += 1
     if failures and len(recordings) > 1:
@@ -87,17 +90,31 @@ def _outputs(recordings: list[Path], args: argparse.Namespace) -> list[Path | No
         raise InputError(f"--output {output} is a file without a suffix. Give a folder.")
     # Beside recordings, a result named like its night could be taken for it or for its scoring.
     beside = not args.output or any(r.parent.resolve() == output.resolve() for r in recordings)
-    names = [f"{path.stem}{'.stages' * beside}{suffix}" for path in recordings]
-    for name, count in Counter(name.casefold() for name in names).items():
-        if count > 1:
-            raise InputError(f"{count} recordings would be saved as {name}. Score them apart.")
-    return [output / name for name in names]
+    return [output / f"{name}{'.stages' * beside}{suffix}" for name in _names(recordings)]
+
+
+def _names(recordings: list[Path]) -> list[str]:
+    """Each file's stem; where those repeat, with the folders that tell them apart."""
+    paths = [path.absolute() for path in recordings]
+    common, stems = Path(os.path.commonpath(paths)), Counter(p.stem.casefold() for p in paths)
+    names = [
+        "_".join(p.relative_to(common).with_suffix("").parts)
+        if stems[p.stem.casefold()] > 1
+        else p.stem
+        for p in paths
+    ]
+    first: dict[str, Path] = {}
+    for name, path in zip(names, recordings, strict=True):
+        if (other := first.setdefault(name.casefold(), path)) != path:
+            raise InputError(f"{other} and {path} would share a result's name. Score them apart.")
+    return names
 
 
 def _score(stager: "Stager", path: Path, output: Path | None, args: argparse.Namespace) -> None:
     report = output.with_suffix(".html") if output and args.report else None
     for target in filter(None, (output, report)):
-        if target.exists() and (is_recording(target) or target == args.reference):
+        given = args.reference and target.resolve() == args.reference.resolve()
+        if target.exists() and (is_recording(target) or given):
             raise InputError(f"{target} is a recording or a scoring. Choose another --output.")
         if target.exists() and not args.overwrite:
             raise InputError(f"{target} exists. Add --overwrite, or choose another --output.")

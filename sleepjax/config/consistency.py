@@ -2,7 +2,7 @@
 
 from operator import attrgetter
 
-from sleepjax.config.fields import Augmentation, Experiment
+from sleepjax.config.fields import Experiment
 from sleepjax.errors import InputError
 from sleepjax.stages import STAGES
 
@@ -31,7 +31,7 @@ _BELOW_ONE = (
 def check_consistency(config: Experiment) -> None:
     """Raises an `InputError` for the first field that breaks a rule."""
     train, windows, steps = config.train, config.sequence, config.preprocessing
-    weights, profile = train.class_weights, train.profile_steps
+    weights, profile, extra = train.class_weights, train.profile_steps, config.augment
     rules = [
         *((name, attrgetter(name)(config) > 0, "above 0") for name in _POSITIVE),
         *((name, attrgetter(name)(config) < 1, "below 1") for name in _BELOW_ONE),
@@ -60,8 +60,8 @@ def check_consistency(config: Experiment) -> None:
         ),
         (
             "preprocessing.spectrogram_s",
-            config.augment == Augmentation() or steps.spectrogram_s > 0,
-            "above 0 while the augment section is in use",
+            steps.spectrogram_s > 0 or not (extra.contrast or extra.masked_bins or extra.artefacts),
+            "above 0 for augment.contrast, augment.masked_bins and augment.artefacts",
         ),
     ]
     for name, holds, wanted in rules:

@@ -45,11 +45,11 @@ class SplitSpec:
 
 @dataclass(frozen=True)
 class Augmentation:
-    """Random changes to training windows of a log spectrogram. 0 switches one off."""
+    """Random changes to training windows; 0 is off. The last three need a spectrogram."""
 
     gain: float = 0.0  # The spread of a change in level, in natural-log units of power.
-    contrast: float = 0.0  # The spread of the log of a factor on how much epochs differ.
     equaliser: float = 0.0  # The spread of smooth curves across frequency, in the units of `gain`.
+    contrast: float = 0.0  # The spread of the log of a factor on how much epochs differ.
     masked_bins: int = 0  # The widest band that is blanked.
     artefacts: float = 0.0  # The share of epochs that get a broadband burst.
 

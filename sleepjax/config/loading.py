@@ -10,7 +10,7 @@ from typing import Any
 from sleepjax.config.checks import build
 from sleepjax.config.consistency import check_consistency
 from sleepjax.config.fields import Experiment, Sweep
-from sleepjax.errors import InputError, unknown
+from sleepjax.errors import InputError, unknown, warn
 
 
 def load_config(reference: str, overrides: Mapping[str, Any] | None = None) -> Experiment:
@@ -26,7 +26,10 @@ def load_config(reference: str, overrides: Mapping[str, Any] | None = None) -> E
             f"the config {path} failed with {type(error).__name__}: {error}. It must define "
             "get_config(dataset), which returns a ConfigDict."
         ) from error
-    return with_overrides(build(Experiment, values), overrides or {})
+    config = with_overrides(build(Experiment, values), overrides or {})
+    if "train.class_weights" in (overrides or {}) and config.train.weighting != "explicit":
+        warn("train.class_weights has no effect without --config.train.weighting=explicit.")
+    return config
 
 
 def load_sweeps(reference: str) -> Mapping[str, Sweep]:

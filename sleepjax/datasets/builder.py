@@ -36,6 +36,7 @@ from sleepjax.io.progress import progress_bar
 from sleepjax.preprocessing.night import needs_microvolts, preprocess
 
 _log = logging.getLogger(__name__)
+_PREPROCESSING_CODE = Path(__file__).parents[1] / "preprocessing"
 _MOST_READERS = 8  # Each holds a night in memory.
 
 
@@ -75,7 +76,9 @@ def _key(spec: DataSpec, steps: Preprocessing, nights: Sequence[Night]) -> str:
         for fields in [dataclasses.fields(part)]
     ]
     files = [(n.name, n.subject, [_stamp(path) for path in n.files]) for n in nights]
-    text = json.dumps([FORMAT_VERSION, settings, files], sort_keys=True)
+    # Someone who edits the preprocessing must not be served what it gave before.
+    code = [path.read_text("utf-8") for path in sorted(_PREPROCESSING_CODE.glob("*.py"))]
+    text = json.dumps([FORMAT_VERSION, settings, files, code], sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
@@ -152,13 +155,13 @@ def _sound_nights(
             finally:
                 ahead.extend(itertools.islice(jobs, 1))
             expected = expected or (night.name, ready.signal.shape[1:])
-            if ready.signal.shape[1:] == expected[1]:
-                yield night, ready
-            else:
-                bad[night.name] = (
-                    f"its epochs have the shape {ready.signal.shape[1:]}, but those of "
-                    f"{expected[0]} have {expected[1]}. Set preprocessing.rate_hz if rates differ."
+            if ready.signal.shape[1:] != expected[1]:
+                raise InputError(
+                    f"the epochs of {night.name} have the shape {ready.signal.shape[1:]}, but "
+                    f"those of {expected[0]} have {expected[1]}. Set preprocessing.rate_hz if "
+                    "their rates differ, or leave one out with data.exclude_subjects."
                 )
+            yield night, ready
 
 
 def _read(night: Night, steps: Preprocessing) -> _Ready:

@@ -22,7 +22,7 @@ from sleepjax.experiments.run import is_finished, train
 from sleepjax.io.atomic import write_text
 from sleepjax.pipeline.splits import count_folds
 from sleepjax.storage.history import read_history
-from sleepjax.storage.results import read_results, write_results
+from sleepjax.storage.results import check_replaceable, read_results, write_results
 
 _log = logging.getLogger(__name__)
 _SCORES = ("accuracy", "balanced_accuracy", "macro_f1", "kappa")
@@ -32,8 +32,8 @@ def cross_validate(
     config: Experiment, workdir: Path, only: Sequence[int] | None = None
 ) -> dict[str, Any]:
     """Trains the folds that are not finished, of all or of `only`, and pools the finished ones."""
-    if (workdir / "config.json").exists() or workdir.is_file():
-        raise InputError(f"{workdir} is not a cross-validation's folder. Choose another --workdir.")
+    check_own_folder(workdir, workdir.glob("fold-*"), ("evaluation", "report.html"))
+    check_replaceable(workdir / "evaluation")
     data = prepare(config.data, config.preprocessing)
     count = count_folds(data.nights, config.split)
     if not count:
@@ -48,22 +48,30 @@ def cross_validate(
             for k, each in enumerate(configs)
         ]
 
-    done = on_leader(finished)
-    for fold in range(count) if only is None else only:
+    done, trained = on_leader(finished), range(count) if only is None else only
+    for fold in trained:
         _log.info("Fold %d of %d%s", fold, count, " is finished." if done[fold] else ":")
         if not done[fold]:
             train(configs[fold], workdir / f"fold-{fold}")
 
     def gather() -> dict[str, Any]:
-        if not any(finished()):
+        ready = [now or k in trained for k, now in enumerate(finished())]
+        if not any(ready):
             raise InputError(f"{workdir} holds no finished fold. Train one first.")
         with FileLock(workdir / ".gather.lock"):  # Jobs of an array may end at the same time.
-            return _gather(config, workdir, finished())
+            return _gather(config, workdir, ready)
 
     metrics = on_leader(gather)
     if missing := metrics["missing_folds"]:
         warn(f"not finished, and so not pooled: {', '.join(f'fold-{k}' for k in missing)}.")
     return metrics
+
+
+def check_own_folder(workdir: Path, runs: Iterable[Path], outputs: Iterable[str]) -> None:
+    """Raises unless `workdir` is free of `outputs`, or holds one of the `runs` that made them."""
+    names = ["config.json", *(() if any(run.exists() for run in runs) else outputs)]
+    if workdir.is_file() or any((workdir / name).exists() for name in names):
+        raise InputError(f"{workdir} holds other results or files. Choose another --workdir.")
 
 
 def _gather(config: Experiment, workdir: Path, finished: Sequence[bool]) -> dict[str, Any]:
@@ -72,15 +80,14 @@ def _gather(config: Experiment, workdir: Path, finished: Sequence[bool]) -> dict
     results = {k: read_results(workdir / f"fold-{k}") for k, done in enumerate(finished) if done}
     folds = {str(k): metrics for k, (metrics, _) in results.items()}
     nights = _merged(night for _, nights in results.values() for night in nights)
-    first = next(iter(folds.values()))
+    first, leaky = next(iter(folds.values())), any(m["leaky"] for m in folds.values())
     values = {n: [m[n] for m in folds.values() if m[n] is not None] for n in _SCORES}
     tested = f"{len(folds)} of {len(finished)}" if not all(finished) else f"all {len(folds)}"
     metrics = {
         **summarise(nights),
-        **{
-            n: first[n] for n in ("model", "dataset", "simulated", "leaky", "epoch_s", "parameters")
-        },
-        "protocol": describe_protocol(config.split, f"{tested} folds pooled"),
+        **{n: first[n] for n in ("model", "dataset", "simulated", "epoch_s", "parameters")},
+        "protocol": describe_protocol(config.split, f"{tested} folds pooled", leaky),
+        "leaky": leaky,
         "training_s": sum(m["training_s"] or 0 for m in folds.values()),
         "folds": {k: {n: m[n] for n in (*_SCORES, "epochs")} for k, m in folds.items()},
         "fold_mean": {n: statistics.mean(v) if v else None for n, v in values.items()},

@@ -10,6 +10,7 @@ from sleepjax.config.fields import Experiment
 from sleepjax.datasets.builder import prepare
 from sleepjax.datasets.prepared import Prepared
 from sleepjax.devices import check_same_everywhere, data_mesh, describe_devices, on_leader
+from sleepjax.errors import warn
 from sleepjax.experiments.evaluation import evaluate_split
 from sleepjax.models import build_model
 from sleepjax.pipeline.sampling import Sampler, make_sampler
@@ -24,7 +25,7 @@ from sleepjax.storage.run_folder import (
     locked,
     write_info,
 )
-from sleepjax.storage.trained import Trained
+from sleepjax.storage.trained import from_checkpoint, read_trained, subjects_seen
 from sleepjax.training.loop import check_batch, fit, last_step
 from sleepjax.training.start import borrowed_variables, count_trainable, starting_point
 
@@ -37,19 +38,22 @@ def train(config: Experiment, workdir: Path) -> dict[str, Any] | None:
     Nothing is written until the config and the data have passed every check.
     """
     check_config(config)
-    on_leader(lambda: bool(check_resumable(workdir, config)))
+    inherited = on_leader(lambda: _inherited_so_far(workdir, config))
     data = prepare(config.data, config.preprocessing)
     check_same_everywhere("nights", data.fingerprint)
     check_same_everywhere("config", repr(replace(config, data=replace(config.data, source=""))))
     split = make_split(data.nights, config)
     sampler, shape = make_sampler(split.train, config), data.nights[0].shape
     described = ModelInput(data.channels, data.epoch_s, shape)
-    info = RunInfo(
-        config, described, count_trainable(config, shape), data.fingerprint, data.simulated
-    )
     borrowed = None
-    if config.train.init_from and on_leader(lambda: not any(workdir.glob("checkpoints/*[0-9]"))):
-        borrowed = borrowed_variables(config, shape, split.subjects()["test"])
+    if config.train.init_from and inherited is None:
+        parent = read_trained(config.train.init_from)
+        borrowed = borrowed_variables(config, parent, shape)
+        inherited = subjects_seen(parent, config.data.name, (n.subject for n in data.nights))
+    facts = count_trainable(config, shape), data.fingerprint, data.simulated, tuple(inherited or ())
+    info = RunInfo(config, described, *facts)
+    if seen := sorted({night.subject for night in split.test} & set(info.inherited_subjects)):
+        warn(f"train.init_from was trained on test subjects {', '.join(seen)}: the scores leak.")
     with ExitStack() as stack:
         on_leader(lambda: _claim(workdir, config, data, stack))
         start = starting_point(config, shape, borrowed, workdir, data_mesh())
@@ -63,14 +67,7 @@ def train(config: Experiment, workdir: Path) -> dict[str, Any] | None:
                 progress.step,
                 progress.stale_passes,
             )
-        trained = Trained(
-            info,
-            checkpoint.chosen,
-            progress.temperature,
-            progress.chosen_step,
-            True,
-            split.subjects(),
-        )
+        trained = from_checkpoint(info, checkpoint, split.subjects())
         return evaluate_split(trained, split.test, workdir, workdir / "evaluation")
 
 
@@ -86,10 +83,18 @@ def is_finished(config: Experiment, workdir: Path, fingerprint: str) -> bool:
     if earlier is None:
         return False
     check_same_data(workdir, earlier, fingerprint)
-    old, new = earlier.config.train, config.train
-    evaluated = (workdir / "evaluation" / "metrics.json").exists()
+    if not (workdir / "evaluation" / "metrics.json").exists():
+        return False
+    old, new, metrics = earlier.config.train, config.train, read_metrics(workdir / "evaluation")
     same_length = (old.passes, old.max_steps) == (new.passes, new.max_steps)
-    return evaluated and same_length and read_metrics(workdir / "evaluation")["finished"]
+    return metrics["finished"] and (same_length or metrics["stopped_early"])
+
+
+def _inherited_so_far(workdir: Path, config: Experiment) -> tuple[str, ...] | None:
+    """The subjects that `init_from` had seen, if the run is past needing that model."""
+    earlier = check_resumable(workdir, config)
+    saved = any(path.name.isdecimal() for path in workdir.glob("checkpoints/*"))
+    return earlier.inherited_subjects if earlier and saved else None
 
 
 def _claim(workdir: Path, config: Experiment, data: Prepared, stack: ExitStack) -> None:
@@ -111,6 +116,8 @@ def _record(
         )
     if progress.stopped_early or progress.step >= last:
         _log.info("The run is already at step %d.", progress.step)
+        if earlier:  # Limits that led to no step are not the run's.
+            info = replace(info, config=replace(config, train=earlier.config.train))
     else:
         sides = ", ".join(f"{len(ids)} {side}" for side, ids in split.subjects().items())
         _log.info(

@@ -41,11 +41,11 @@ def run_sweep(sweep: Sweep, jobs: Sequence[Job], workdir: Path, one_fold: bool =
     """Runs what is not finished, writes the tables, plot and report, and returns the Markdown."""
     from sleepjax.datasets.builder import prepare
     from sleepjax.devices import on_leader
-    from sleepjax.experiments.crossval import cross_validate
+    from sleepjax.experiments.crossval import check_own_folder, cross_validate
     from sleepjax.experiments.run import check_config, is_finished, train
 
-    if (workdir / "config.json").exists() or any(workdir.glob("fold-*")) or workdir.is_file():
-        raise InputError(f"{workdir} is not a sweep's folder. Choose another --workdir.")
+    outputs = "table.md", "table.csv", "plot.png", "report.html"
+    check_own_folder(workdir, (job.workdir.parent for job in jobs), outputs)
     for job in jobs:
         check_config(job.config)
         if not (job.config.split.folds or job.config.split.test_subjects):

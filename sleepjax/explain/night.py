@@ -119,7 +119,7 @@ def explain(
     labels = None if reference is None else on_epochs_of(reference, scored)
     _check_epochs(epochs, present, night.name)
 
-    network, steps, tap = network_of(trained), trained.info.config.preprocessing, None
+    network, steps, tap = network_of(trained), trained.preprocessing, None
     if layer or not steps.spectrogram_s:
         shape = 1, network.sequence.length, network.samples or signal.shape[1], signal.shape[2]
         tap = find_layer(network.model, shape, layer)

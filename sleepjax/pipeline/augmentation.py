@@ -1,4 +1,4 @@
-"""Seeded changes to log spectrograms that imitate other people, devices and artefacts."""
+"""Seeded changes to training windows that imitate other people, devices and artefacts."""
 
 import jax
 import jax.numpy as jnp
@@ -11,27 +11,38 @@ _RIPPLES = 6
 
 
 def augment(key: Array, signal: Array, spec: Augmentation, bins: int) -> Array:
-    """Changes each sequence of `[batch, epoch, frame, channel * bin]` in its own way."""
-    x = signal.reshape(*signal.shape[:3], -1, bins)
-    batch, epochs, frames, channels, _ = x.shape
-    place = np.linspace(0, 1, bins)
-    orders = np.arange(_RIPPLES + 1)[:, None]
-    # A constant, a tilt, and ever finer ripples across frequency.
-    curves = np.cos(np.pi * orders * np.sqrt(place)) / np.sqrt(np.maximum(orders, 1))
-    keys = jax.random.split(key, 3)
-    colour, dice = jax.random.normal(keys[0], (2, batch, 1, 1, channels, len(curves)))
+    """Changes each sequence of a batch in its own way. `bins` is 0 unless it is a spectrogram."""
+    if bins:
+        x = signal.reshape(*signal.shape[:3], -1, bins)
+        return _change_spectrogram(key, x, spec).reshape(signal.shape)
+    spectrum = jnp.fft.rfft(signal, axis=2)
+    dice = jax.random.normal(key, (len(signal), 1, signal.shape[3], _RIPPLES + 1))
+    log_power = _equaliser(dice, spec, spectrum.shape[2]).swapaxes(2, 3)
+    return jnp.fft.irfft(spectrum * jnp.exp(log_power / 2), signal.shape[2], axis=2)
 
+
+def _equaliser(dice: Array, spec: Augmentation, bins: int) -> Array:
+    """A change of log power in each bin: a gain, a tilt, and ever finer ripples."""
+    orders = np.arange(_RIPPLES + 1)[:, None]
+    curves = np.cos(np.pi * orders * np.sqrt(np.linspace(0, 1, bins)))
+    spread = np.where(orders, spec.equaliser / np.sqrt(np.maximum(orders, 1)), spec.gain)
+    return dice @ (spread * curves)
+
+
+def _change_spectrogram(key: Array, x: Array, spec: Augmentation) -> Array:
+    batch, epochs, frames, channels, bins = x.shape
+    keys = jax.random.split(key, 3)
+    colour, dice = jax.random.normal(keys[0], (2, batch, 1, 1, channels, _RIPPLES + 1))
     if spec.contrast:  # Stages differ more in some people than in others.
         x += x.mean(2, keepdims=True) * jnp.expm1(spec.contrast * dice[..., 3:4])
     if spec.artefacts:  # Movement and muscle add broadband power to parts of some epochs.
         hit, length, level, tilt = jax.random.uniform(keys[1], (4, batch, epochs, 1, channels, 1))
         burst = jax.random.uniform(keys[2], (batch, epochs, frames, 1, 1)) < length
         rate = spec.artefacts * jnp.abs(dice[..., 2:3]) * np.sqrt(np.pi / 2)
-        power = 4 * level + 6 * (tilt - 0.5) * (place - 0.5)
+        power = 4 * level + 6 * (tilt - 0.5) * np.linspace(-0.5, 0.5, bins)
         x = jnp.where((hit < rate) & burst, jnp.maximum(x, power + x / 2), x)
-    if spec.gain or spec.equaliser:
-        x += (np.array([spec.gain] + [spec.equaliser] * _RIPPLES) * colour) @ curves
+    x += _equaliser(colour, spec, bins)
     if spec.masked_bins:
         centre, width = jnp.split(jax.scipy.special.ndtr(dice[..., :2]), 2, axis=-1)
         x = jnp.where(jnp.abs(np.arange(bins) - bins * centre) < spec.masked_bins * width / 2, 0, x)
-    return x.reshape(signal.shape)
+    return x

@@ -37,7 +37,7 @@ class Row:
 
     @property
     def marks(self) -> list[str]:
-        """`simulated` and `leaky`, where they apply."""
+        """`simulated`, `leaky` and `unfinished`, where they apply."""
         return list(dict.fromkeys(mark for seed in self.metrics for mark in text.marks(seed)))
 
 

@@ -60,7 +60,9 @@ def printable(text: str) -> str:
 
 def marks(metrics: Mapping[str, Any]) -> list[str]:
     """The words that must stand beside these scores wherever they are shown."""
-    return [mark for mark in ("simulated", "leaky") if metrics.get(mark)]
+    partial = metrics.get("missing_folds") or not metrics.get("finished", True)
+    flags = {**metrics, "unfinished": partial}
+    return [mark for mark in ("simulated", "leaky", "unfinished") if flags.get(mark)]
 
 
 def csv_text(rows: Iterable[Iterable[object]]) -> str:

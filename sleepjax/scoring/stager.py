@@ -35,7 +35,7 @@ class Stager:
 
     def __init__(self, trained: Trained) -> None:
         self._trained = trained
-        self._steps = trained.info.config.preprocessing
+        self._steps = trained.preprocessing
         self._scorer = make_scorer(trained)
 
     def predict(

@@ -2,7 +2,6 @@
 
 import dataclasses
 import importlib.metadata
-import logging
 import platform
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -31,7 +30,6 @@ _FREE_FIELDS = {  # These may change between two starts of one run.
     "train.profile_steps",
     "train.deterministic",
 }
-_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -45,13 +43,14 @@ class ModelInput:
 
 @dataclass(frozen=True)
 class RunInfo:
-    """The content of `config.json`."""
+    """The content of `config.json`. `inherited_subjects` are those that `init_from` had seen."""
 
     config: Experiment
     input: ModelInput
     parameters: int
     data_fingerprint: str
     simulated: bool
+    inherited_subjects: tuple[str, ...] = ()
 
     def to_json(self) -> dict[str, Any]:
         """The config's sections, with the other facts beside them."""
@@ -62,11 +61,11 @@ class RunInfo:
 def info_from_json(content: Mapping[str, Any], path: Path) -> RunInfo:
     """The inverse of `RunInfo.to_json`; `path` is for the error."""
     try:
-        config = {
-            f.name: content[f.name] for f in dataclasses.fields(Experiment) if f.name in content
-        }
-        facts = {f.name: content[f.name] for f in dataclasses.fields(RunInfo)[1:]}
-        return build(RunInfo, {"config": config, **facts})
+        config, facts = (
+            {f.name: content[f.name] for f in dataclasses.fields(kind) if f.name in content}
+            for kind in (Experiment, RunInfo)
+        )
+        return build(RunInfo, {**facts, "config": config})
     except (KeyError, TypeError, AttributeError, InputError) as error:
         raise InputError(f"{path} is damaged, or from a later sleepjax: {error}") from error
 
@@ -93,6 +92,8 @@ def check_resumable(workdir: Path, config: Experiment) -> RunInfo | None:
                 )
         return None
     info = read_info(workdir)
+    if not any(workdir.glob("checkpoints/*")) and not (workdir / "evaluation").exists():
+        return None  # It ended before its first save, so there is nothing to go on with or to lose.
     old, new = flat_fields(info.config), flat_fields(config)
     # A field that a later release added to a model has its default, and is not compared.
     changes = [

@@ -6,16 +6,20 @@ import json
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import safetensors.numpy
 
 from sleepjax import __version__
-from sleepjax.errors import InputError
+from sleepjax.config.fields import Preprocessing
+from sleepjax.errors import InputError, warn
 from sleepjax.io.atomic import replacing, write_json
 from sleepjax.storage.run_folder import RunInfo, info_from_json, read_info
 from sleepjax.storage.versions import read_versioned
+
+if TYPE_CHECKING:
+    from sleepjax.storage.checkpoints import Checkpoint
 
 FORMAT_VERSION = 1
 BUNDLED = "bundled"
@@ -38,8 +42,17 @@ class Trained:
     temperature: float
     step: int
     finished: bool
+    stopped_early: bool
     subjects: Mapping[str, list[str]]
     scores: Mapping[str, Any] | None = None
+
+    @property
+    def preprocessing(self) -> Preprocessing:
+        """The steps for new nights. A raw signal is brought to the rate that was trained on."""
+        steps, seen = self.info.config.preprocessing, self.info.input
+        if steps.rate_hz or steps.spectrogram_s:
+            return steps
+        return replace(steps, rate_hz=seen.shape[0] / seen.epoch_s)
 
 
 def subjects_seen(trained: Trained, dataset: str, subjects: Iterable[str]) -> list[str]:
@@ -48,12 +61,13 @@ def subjects_seen(trained: Trained, dataset: str, subjects: Iterable[str]) -> li
     # The Sleep-EDF cassette sets, and `npz` files made from them, number the same people alike.
     if len(names) > 1 and not names <= {"npz", "sleep-edf-20", "sleep-edf-78"}:
         return []
-    return sorted(set(subjects) & {*trained.subjects["train"], *trained.subjects["validation"]})
+    seen = {*trained.subjects["train"], *trained.subjects["validation"]}
+    return sorted(set(subjects) & {*seen, *trained.info.inherited_subjects})
 
 
 def read_trained(source: str | Path) -> Trained:
     """Reads a run folder, an exported model, or the one named `bundled`."""
-    folder = Path(__file__).with_name(BUNDLED) if source == BUNDLED else Path(source)
+    folder = Path(__file__).with_name(BUNDLED) if source == BUNDLED else Path(source).expanduser()
     if (folder / _CARD).exists():
         return _read_export(folder)
     if not folder.is_dir():
@@ -79,9 +93,18 @@ def _read_run(workdir: Path) -> Trained:
         subjects = json.loads((workdir / "split.json").read_text(encoding="utf-8"))
     except (OSError, ValueError) as error:
         raise InputError(f"{workdir / 'split.json'} is missing or damaged.") from error
-    return Trained(
-        info, checkpoint.chosen, progress.temperature, step, progress.finished, subjects, scores
-    )
+    if not progress.finished:
+        warn(f"the run in {workdir} is not finished: it is at step {progress.step}.")
+    return replace(from_checkpoint(info, checkpoint, subjects), scores=scores)
+
+
+def from_checkpoint(
+    info: RunInfo, checkpoint: "Checkpoint", subjects: Mapping[str, list[str]]
+) -> Trained:
+    """The model that a checkpoint has chosen."""
+    at = checkpoint.progress
+    facts = at.temperature, at.chosen_step, at.finished, at.stopped_early
+    return Trained(info, checkpoint.chosen, *facts, subjects)
 
 
 def _read_export(folder: Path) -> Trained:

@@ -1,7 +1,6 @@
 """Where training starts: fresh weights, those of a trained model, or a checkpoint."""
 
 import dataclasses
-import logging
 from pathlib import Path
 from typing import Any
 
@@ -16,10 +15,8 @@ from sleepjax.devices import from_leader, is_leader, on_leader, place, replicate
 from sleepjax.errors import InputError, warn
 from sleepjax.models import build_model
 from sleepjax.storage.checkpoints import Checkpoint, Progress, from_dicts, read_checkpoint
-from sleepjax.storage.trained import read_trained, subjects_seen
+from sleepjax.storage.trained import Trained
 from sleepjax.training.step import TrainState, init_state, init_variables
-
-_log = logging.getLogger(__name__)
 
 
 def variable_shapes(config: Experiment, shape: tuple[int, ...]) -> dict[str, Any]:
@@ -36,10 +33,9 @@ def count_trainable(config: Experiment, shape: tuple[int, ...]) -> int:
     )
 
 
-def borrowed_variables(config: Experiment, shape: tuple[int, ...], tested: list[str]) -> Any:
-    """The variables of `train.init_from`, once it is clear that they fit."""
+def borrowed_variables(config: Experiment, trained: Trained, shape: tuple[int, ...]) -> Any:
+    """The variables of `trained`, the model of `train.init_from`, if they fit."""
     source = config.train.init_from
-    trained = read_trained(source)
     wanted = variable_shapes(config, shape)
     old, new = flat_fields(trained.info.config), flat_fields(config)
     shapes = [flatten_dict(jax.tree.map(np.shape, dict(v))) for v in (trained.variables, wanted)]
@@ -53,11 +49,6 @@ def borrowed_variables(config: Experiment, shape: tuple[int, ...], tested: list[
         raise InputError(f"train.init_from {source!r} does not fit this model: {cause}.")
     if changed:
         warn(f"train.init_from {source!r} was trained otherwise: {'; '.join(changed)}.")
-    if seen := subjects_seen(trained, config.data.name, tested):
-        warn(
-            f"train.init_from {source!r} was trained on subjects named {', '.join(seen)}. "
-            "If those are this run's test subjects, its scores leak."
-        )
     return {"batch_stats": {}, **trained.variables}
 
 

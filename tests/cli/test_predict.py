@@ -47,9 +47,17 @@ def test_nothing_is_overwritten_unasked_and_a_recording_never(night, cli, monkey
 def test_outputs_that_cannot_work_are_refused_at_once(night, tmp_path, cli):
     twin = write_edf(tmp_path / "other" / "night.edf")
     assert "Give a folder" in cli("predict", night, twin, "--output", tmp_path / "x.csv")[2]
-    assert "saved as night.csv" in cli("predict", night, twin, "--output", tmp_path / "out")[2]
+    namesake = write_edf(night.with_suffix(".rec"))
+    assert "share a result" in cli("predict", night, namesake, "--output", tmp_path / "out")[2]
     assert ".csv, .edf" in cli("predict", night, "--output", tmp_path / "x.pdf")[2]
     assert sorted(path.name for path in tmp_path.iterdir()) == ["in", "other"]
+
+
+def test_nights_of_one_name_get_that_of_their_folder(tmp_path, cli):
+    for person in "ab":
+        write_edf(tmp_path / "in" / person / "psg.edf")
+    assert cli("predict", tmp_path / "in", "--output", tmp_path / "out")[0] == 0
+    assert sorted(path.name for path in (tmp_path / "out").iterdir()) == ["a_psg.csv", "b_psg.csv"]
 
 
 def test_a_report_with_a_reference(night, tmp_path, cli):
@@ -57,6 +65,8 @@ def test_a_report_with_a_reference(night, tmp_path, cli):
     args = "--output", tmp_path / "x.csv", "--report", "--reference", reference
     assert cli("predict", night, *args)[0] == 0
     assert "kappa" in (tmp_path / "x.html").read_text().lower()
+    onto_itself = "--output", tmp_path / "in/../expert.txt", *args[2:], "--overwrite"
+    assert "or a scoring" in cli("predict", night, *onto_itself)[2]
 
 
 @pytest.mark.parametrize(

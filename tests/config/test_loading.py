@@ -39,7 +39,7 @@ def test_flags_take_the_type_of_their_field(field, text, value):
         ("split.folds", "1", "split.folds is 1"),
         ("train.class_weights", "1,2", "five weights"),
         ("train.freeze_encoder", "True", "train.init_from"),
-        ("augment.gain", "0.5", "spectrogram_s"),
+        ("augment.contrast", "0.5", "spectrogram_s"),
     ],
 )
 def test_a_bad_flag_is_named(field, text, message):

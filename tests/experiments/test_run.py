@@ -2,14 +2,17 @@ import json
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 
 import jax
 import numpy as np
 import pytest
 
+from sleepjax.config.fields import Preprocessing
 from sleepjax.storage.checkpoints import read_checkpoint
 from sleepjax.storage.history import read_history
 from sleepjax.storage.results import read_results
+from sleepjax.storage.trained import read_trained
 from tests.tiny import on_npz, tiny_flags, write_nights
 
 NIGHTS = {"SC4001E0": 10, "SC4002E0": 3, "SC4011E0": 30, "SC4021E0": 30, "SC4031E0": 30}
@@ -91,6 +94,7 @@ def test_a_run_that_stopped_early_stays_as_it_is(tmp_path, cli, monkeypatch):
         flags = tiny_flags({"train.passes": passes, "train.stop_patience": 2})
         assert "stopped early, at step 12" in cli("train", *flags, "--workdir", tmp_path)[2]
         assert read_history(tmp_path)[-1]["step"] == 12
+        assert json.loads((tmp_path / "config.json").read_text())["train"]["passes"] == 5
 
 
 @pytest.mark.parametrize(
@@ -137,3 +141,34 @@ def test_fine_tuning_can_freeze_the_encoder(tiny_run, tmp_path, cli):
     assert not any(jax.tree.leaves(same["params"]["lstm"]))
     assert not (tmp_path / "evaluation").exists()
     assert (tmp_path / "report.html").exists()
+
+
+def test_test_subjects_that_an_earlier_model_saw_are_marked(tiny_run, tmp_path, cli):
+    for fold, leaky in (0, False), (1, True):
+        for steps in (1, 2):  # The mark outlasts a resume.
+            changes = {"train.init_from": tiny_run, "split.fold": fold, "train.max_steps": steps}
+            _, out, _ = cli("train", *tiny_flags(changes), "--workdir", tmp_path / str(fold))
+            assert read_results(tmp_path / str(fold))[0]["leaky"] == ("leaks" in out) == leaky
+
+
+def test_other_results_never_replace_a_runs_own_or_each_other(tiny_run, tmp_path, cli):
+    workdir = shutil.copytree(tiny_run, tmp_path / "run")
+    args = "evaluate", workdir, "--dataset", "npz", "--source"
+    first, second = (write_nights(tmp_path / name, {name: 8}) for name in "ab")
+    for output in workdir, workdir / "evaluation":
+        assert "a run's own results" in cli(*args, first, "--output", output)[2]
+    assert cli(*args, first)[0] == 0
+    assert "results of other nights" in cli(*args, second)[2]
+
+
+@pytest.mark.parametrize("command", [["train"], ["crossval"], ["sweep", "length"]])
+def test_a_folder_with_someones_report_is_left_alone(command, tmp_path, cli):
+    (tmp_path / "report.html").write_text("mine")
+    assert cli(*command, *tiny_flags(), "--workdir", tmp_path)[0] == 2
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
+
+
+def test_a_model_without_a_set_rate_resamples_to_the_one_it_saw(tiny_run):
+    trained = read_trained(tiny_run)
+    unset = replace(trained.info.config, preprocessing=Preprocessing())
+    assert replace(trained, info=replace(trained.info, config=unset)).preprocessing.rate_hz == 100

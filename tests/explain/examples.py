@@ -24,7 +24,9 @@ def untrained(variant, shape=(3000, 1), epoch_s=30, steps=None, channels=("EEG",
     drawn = random_variables(build_model(config.model), *inputs)
     variables = {name: drawn[name] for name in ("params", "batch_stats") if name in drawn}
     info = RunInfo(config, ModelInput(channels, epoch_s, shape), 0, "", simulated=True)
-    return Trained(info, variables, 1.7, 1, True, {"train": [], "validation": [], "test": []})
+    return Trained(
+        info, variables, 1.7, 1, True, False, {"train": [], "validation": [], "test": []}
+    )
 
 
 @cache

@@ -57,3 +57,11 @@ def test_each_augmentation_is_seeded(field):
     changed = jax.jit(lambda seed: augment(jax.random.key(seed), signal, spec, bins=10))
     np.testing.assert_array_equal(changed(0), changed(0))
     assert not np.allclose(changed(0), changed(1))
+
+
+def test_a_raw_signal_gets_one_gain_per_sequence():
+    signal = np.random.default_rng(0).normal(size=(200, 2, 25, 1)).astype(np.float32)
+    changed = np.asarray(augment(jax.random.key(0), signal, Augmentation(gain=0.5), bins=0))
+    gains = changed.std(axis=(1, 2, 3), keepdims=True) / signal.std(axis=(1, 2, 3), keepdims=True)
+    np.testing.assert_allclose(changed, gains * signal, atol=1e-4)
+    assert np.log(gains**2).std() == pytest.approx(0.5, rel=0.15)
