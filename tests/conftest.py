@@ -1,4 +1,5 @@
 import os
+from importlib.metadata import version
 from pathlib import Path
 
 import pytest
@@ -8,7 +9,10 @@ from sleepjax.cli import main
 from tests.tiny import tiny_flags
 
 # Tiny models spend their time compiling, and the commands must leave this process as it is.
-os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=0")
+_QUICK = "--xla_backend_optimization_level=0 --xla_llvm_disable_expensive_passes=true"
+if version("jaxlib").startswith("0.10."):  # Later versions lack this flag.
+    _QUICK += " --xla_cpu_use_fusion_emitters=false"
+os.environ.setdefault("XLA_FLAGS", _QUICK)
 os.environ.setdefault("SLEEPJAX_TUNE", "0")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
