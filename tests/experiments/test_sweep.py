@@ -15,7 +15,7 @@ from tests.tiny import FIELDS, tiny_config, tiny_flags
 CONFIGS = sorted(path.stem for path in (Path(__file__).parents[2] / "configs").glob("[!_]*.py"))
 SWEEPS = [(config, name) for config in CONFIGS for name in load_sweeps(config)]
 SMALL = {
-    "se_resnet_bilstm": {"model.stacks": 1},
+    "se_resnet_bilstm": {"model.stacks": 1, "train.batch_size": 16},
     "maresnet_bigru": {"model.kernels": (3,)},
     "cnn_lstm": {"model.steps": 30, "train.balanced_passes": 1, "data.simulated_hours": 0.2},
     "spectral_gru": {"data.first_seconds": 2, "sequence.test_stride": 2, "model.members": 2},
