@@ -15,7 +15,7 @@ from tests.models.tools import noise
 def recording():
     """Five epochs at 128 Hz. Epoch 2 has a burst at 13 Hz from 17 to 18 s; epoch 4 is flat."""
     signal, time_s = 10 * noise(5 * 3840, 1), np.arange(128) / 128
-    signal[77 * 128 : 78 * 128, 0] += 400 * np.sin(2 * np.pi * 13 * time_s)
+    signal[77 * 128 : 78 * 128, 0] += 150 * np.hanning(128) * np.sin(2 * np.pi * 13 * time_s)
     signal[4 * 3840 :] = 0
     return Recording(signal, 128.0, name="burst")
 
@@ -46,8 +46,13 @@ def test_the_attribution_lies_at_the_time_and_frequency_of_a_burst(stager, recor
     explained = explain(stager, recording, epochs=[2, 2], stage="N2", reference=reference)
     (epoch,) = explained.epochs
     shares = epoch.attribution
-    _, row, frame = np.unravel_index(np.abs(shares.values).argmax(), shares.values.shape)
-    assert abs(shares.frequency_hz[row] - 13) <= 1 and abs(shares.time_s[frame] - 17.5) <= 0.5
+    size = np.abs(shares.values[0])
+    assert (
+        abs(shares.time_s[size[abs(shares.frequency_hz - 13) <= 1].sum(0).argmax()] - 17.5) <= 0.5
+    )
+    # Random weights favour some bins, so the burst's bins are measured against their own medians.
+    rise = size[:, shares.time_s == 17.5].ravel() / np.median(size, axis=1)
+    assert np.median(rise[abs(shares.frequency_hz - 13) <= 2]) > 2 * np.median(rise)
     assert (explained.layer, epoch.stage, epoch.heat.shape) == (None, 2, (3840,))
     assert explained.embedding.reference.tolist() == [0, 0, 2, 2]
     drawn = ~np.isnan(explained.mode_histograms[:, 0, 0])

@@ -34,7 +34,7 @@ def test_cross_validation_states_its_marks_folds_and_worst_night_first():
     metrics = metrics_of(nights, simulated=True, leaky=True, epoch_s=5.0, **folds)
     text = words(run_report("CV", metrics, nights, {"train": {"passes": 7}}, {"0": HISTORY}))
     for expected in (
-        "CV (simulated, leaky)",
+        "CV (simulated, leaky, unfinished)",
         "Test scores simulated leaky",
         "Missing folds: 1, 3",
         "A split by subject.",
