@@ -9,13 +9,13 @@ import time
 
 import numpy as np
 
-from sleepjax.cli.process import tune_for_training
+from sleepjax.cli.process import tune_allocator
 from sleepjax.config.loading import load_config
 
 
 def main() -> None:
     config = load_config("resnet_se_lstm:synthetic")
-    tune_for_training(config)
+    tune_allocator()
     import jax
 
     from sleepjax.datasets.builder import prepare

@@ -38,7 +38,7 @@ def main(path: Path) -> None:
     yasa = [sys.executable, Path(__file__).with_name("yasa_peer.py"), path]
     whole_process(yasa)  # Fills the system's caches.
     rounds = []
-    for _ in range(ROUNDS):
+    for _ in range(3):
         with tempfile.TemporaryDirectory() as cache:
             first, later = (whole_process(predict, XDG_CACHE_HOME=cache) for _ in range(2))
         rounds.append((whole_process(yasa), first, later))

@@ -15,7 +15,7 @@ from sleepjax.cli.process import tune_for_scoring
 from sleepjax.config.loading import load_config
 
 CONFIG = load_config("se_resnet_bilstm")
-EPOCHS = int(sys.argv[1]) if sys.argv[1:] else 128
+EPOCHS = int(sys.argv[1]) if sys.argv[1:] else 96
 SIGNAL = np.random.default_rng(0).normal(size=(EPOCHS, 3000, 1)).astype(np.float32)
 
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from race import race, ratio
 
-from sleepjax.cli.process import tune_allocator, tune_for_training
+from sleepjax.cli.process import tune_allocator
 from sleepjax.config.loading import load_config
 
 CONFIG = load_config("resnet_se_lstm")
@@ -21,7 +21,7 @@ STAGES = RNG.integers(5, size=(16, 15), dtype=np.int32)
 
 
 def ours() -> Callable[[], Any]:
-    tune_for_training(CONFIG)
+    tune_allocator()
     import jax
 
     from sleepjax.devices import data_mesh, place, replicated, split_by_batch
@@ -68,7 +68,7 @@ def pytorch(tuned: bool) -> Callable[[], Any]:
 
 if __name__ == "__main__":
     peers = {"PyTorch": partial(pytorch, False), "PyTorch, allocator tuned": partial(pytorch, True)}
-    times = race({"sleepjax": ours, **peers}, rounds=7)
+    times = race({"sleepjax": ours, **peers}, rounds=5)
     for name, seconds in times.items():
         print(f"{name}: {STAGES.size / statistics.median(seconds):.0f} epochs/s")
     for name in peers:

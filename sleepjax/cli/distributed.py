@@ -104,6 +104,9 @@ def _initialize(settings: dict[str, Any]) -> None:
         jax.distributed.initialize(**settings)
     except ValueError as error:  # Open MPI 5 does not tell JAX where process 0 is.
         raise InputError(f"cannot find process 0: {error} Give --coordinator HOST:PORT.") from error
+    if jax.default_backend() == "cpu" and jax.__version_info__ >= (0, 11):
+        # Processes deadlock in a CPU step that JAX 0.12 has loaded from its compilation cache.
+        jax.config.update("jax_enable_compilation_cache", False)
 
 
 def _check_free(address: str) -> None:

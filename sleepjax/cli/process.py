@@ -41,15 +41,10 @@ def tune_for_scoring() -> None:
             os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
 
 
-def tune_for_training(config: Experiment) -> None:
-    """The settings of a command that trains."""
-    tune_allocator()
-
-
 @contextmanager
 def jax_process(args: argparse.Namespace, config: Experiment | None = None) -> Iterator[bool]:
     """Sets JAX up for a command, and yields whether this process is the one that prints."""
-    tune_for_training(config) if config else tune_allocator()
+    tune_allocator()
     logging.getLogger("absl").setLevel(logging.CRITICAL)  # Orbax's failures reach us as errors.
     if config and config.train.deterministic:
         os.environ["XLA_FLAGS"] = (
