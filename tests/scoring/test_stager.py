@@ -27,7 +27,8 @@ def changed(night, signal, **fields):
 
 
 @pytest.mark.parametrize(("gain", "rate_hz"), [(0.001, 100), (-1000, 100), (1, 128), (1, 256)])
-def test_gain_polarity_and_rate_do_not_matter(stager, night, gain, rate_hz):
+def test_gain_polarity_and_rate_do_not_matter(stager, gain, rate_hz):
+    night = simulate_night(0).recording  # A whole one: in a short night, a few near-ties are 2 %.
     other = changed(night, gain * resample_poly(night.signal, rate_hz, 100), rate_hz=rate_hz)
     stages = stager.predict(night).stages
     assert len(set(stages)) > 2
