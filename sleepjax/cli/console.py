@@ -28,8 +28,12 @@ class _Notices(logging.Handler):
 def messages_on_stderr() -> Iterator[None]:
     """Shows the package's log and warnings while a command runs."""
 
+    shown: set[str] = set()  # Python forgets what it has shown whenever a filter changes.
+
     def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-        _say(f"warning: {message}")
+        if str(message) not in shown:
+            shown.add(str(message))
+            _say(f"warning: {message}")
 
     logger, handler = logging.getLogger("sleepjax"), _Notices()
     before = logger.level, logger.propagate
