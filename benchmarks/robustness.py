@@ -12,7 +12,7 @@ from scipy.signal import resample_poly
 from yasa_peer import yasa_stages
 
 import sleepjax
-from sleepjax.io.epochs import cut_epochs
+from sleepjax.io.signals.epochs import cut_epochs
 
 
 def main(path: str, hypnogram: str, model: str | None = None) -> None:

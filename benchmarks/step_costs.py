@@ -11,7 +11,7 @@ import numpy as np
 from sleepjax.config.loading import load_config
 from sleepjax.datasets.simulator import simulate_night
 from sleepjax.devices import data_mesh
-from sleepjax.io.epochs import cut_epochs
+from sleepjax.io.signals.epochs import cut_epochs
 from sleepjax.models import MODELS
 from sleepjax.preprocessing.night import preprocess
 from sleepjax.training import step

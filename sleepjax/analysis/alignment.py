@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from sleepjax.errors import InputError, warn
 from sleepjax.io.clock import seconds_after
-from sleepjax.io.hypnogram import Hypnogram
+from sleepjax.io.scorings.hypnogram import Hypnogram
 from sleepjax.stages import EPOCH_S, STAGES, UNSCORED
 
 

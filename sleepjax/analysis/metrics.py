@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from sleepjax.analysis.alignment import on_epochs_of, stage_codes
 from sleepjax.errors import InputError
-from sleepjax.io.hypnogram import Hypnogram
+from sleepjax.io.scorings.hypnogram import Hypnogram
 from sleepjax.stages import STAGES, UNSCORED
 
 

@@ -11,7 +11,7 @@ from sleepjax.analysis.alignment import stage_codes
 from sleepjax.analysis.metrics import confusion_matrix, defined, ratio
 from sleepjax.errors import InputError, warn
 from sleepjax.io.clock import UNDATED
-from sleepjax.io.hypnogram import Hypnogram
+from sleepjax.io.scorings.hypnogram import Hypnogram
 from sleepjax.stages import EPOCH_S, REM, STAGES, UNSCORED, W
 
 Moment = float | time | datetime

@@ -30,8 +30,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     """Reads the files and prints what is in them."""
-    from sleepjax.io.channels import default_channels, unique_labels
-    from sleepjax.io.recordings import open_signals
+    from sleepjax.io.signals.channels import default_channels, unique_labels
+    from sleepjax.io.signals.opening import open_signals
 
     signals = open_signals(args.recording)
     labels = [channel.label for channel in signals.channels]
@@ -55,8 +55,8 @@ def run(args: argparse.Namespace) -> None:
 
 def _read(signals: Any, args: argparse.Namespace) -> dict[str, Any]:
     from sleepjax.io import align, read_hypnogram, read_recording
-    from sleepjax.io.epochs import cut_epochs
-    from sleepjax.io.units import amplitude
+    from sleepjax.io.signals.epochs import cut_epochs
+    from sleepjax.io.signals.units import amplitude
     from sleepjax.preprocessing.quality import sound_epochs
 
     recording = read_recording(signals, args.channel, unit=args.unit)

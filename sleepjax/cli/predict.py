@@ -13,7 +13,7 @@ from sleepjax.cli.process import tune_for_scoring
 from sleepjax.errors import InputError
 from sleepjax.io import HYPNOGRAM_SUFFIXES, is_recording, read_hypnogram, write_hypnogram
 from sleepjax.io.atomic import write_text
-from sleepjax.io.hypnogram_csv import csv_text
+from sleepjax.io.scorings.scored_csv import csv_text
 
 if TYPE_CHECKING:
     from sleepjax.scoring.stager import Stager

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from sleepjax.errors import InputError, warn
-from sleepjax.io import tables
 from sleepjax.io.limits import check_size, first_bytes
-from sleepjax.io.stage_names import fold
+from sleepjax.io.scorings import spreadsheets
+from sleepjax.io.scorings.stage_names import fold
 
 _SUBJECT = r"(subject|participant|person|patient)s?(id)?|nsrrid|pid"
 _NIGHT = r"(night|record)s?(id|name)?|name"
@@ -88,21 +88,21 @@ def same_name(name: str) -> str:
     return re.sub(r"^0+(?=\d+$)", "", name.casefold().removesuffix(".0"))
 
 
-def _read_table(path: Path) -> tables.Table:
+def _read_table(path: Path) -> spreadsheets.Table:
     head = first_bytes(path)
     check_size(path.name, path.stat().st_size)
     if head.startswith(b"PK\x03\x04"):
-        table = tables.sheet_table(path.read_bytes(), path.name)
+        table = spreadsheets.sheet_table(path.read_bytes(), path.name)
     else:
-        text = tables.decode_text(path.read_bytes()) or ""
-        table = tables.text_table(re.sub(r"\Asep=.\n", "\n", text), path.name)
+        text = spreadsheets.decode_text(path.read_bytes()) or ""
+        table = spreadsheets.text_table(re.sub(r"\Asep=.\n", "\n", text), path.name)
     if not table.rows:
         raise InputError(f"{path.name} holds no table. Save it as CSV, plain text or xlsx.")
     return table
 
 
 def _records(
-    table: tables.Table, columns: Mapping[str, str], *required: str
+    table: spreadsheets.Table, columns: Mapping[str, str], *required: str
 ) -> dict[int, dict[str, str]]:
     """By line, the rows below the first one whose titles include the `required` columns."""
     for start, header in enumerate(table.rows[:50]):

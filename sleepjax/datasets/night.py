@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from sleepjax.config.data import DataSpec
-from sleepjax.io.epochs import Epochs
+from sleepjax.io.signals.epochs import Epochs
 
 
 @dataclass(frozen=True)

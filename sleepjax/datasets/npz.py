@@ -17,8 +17,8 @@ from sleepjax.datasets.reading import best_of_kind
 from sleepjax.datasets.sources import source_folder, walk
 from sleepjax.datasets.subjects import subjects_of
 from sleepjax.errors import InputError, warn
-from sleepjax.io.channels import find_channel
-from sleepjax.io.epochs import Epochs
+from sleepjax.io.signals.channels import find_channel
+from sleepjax.io.signals.epochs import Epochs
 from sleepjax.stages import EPOCH_S, REM, UNSCORED
 
 _EXPECTED = "It should hold one .npz a night, with the arrays x, y and fs."

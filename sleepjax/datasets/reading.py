@@ -11,9 +11,9 @@ import numpy as np
 from sleepjax.config.data import DataSpec
 from sleepjax.errors import InputError
 from sleepjax.io import Hypnogram, Recording, align, list_channels, read_hypnogram, read_recording
-from sleepjax.io.channels import find_channel, rank_eeg
-from sleepjax.io.epochs import Epochs
-from sleepjax.io.resampling import resample_with_gaps
+from sleepjax.io.signals.channels import find_channel, rank_eeg
+from sleepjax.io.signals.epochs import Epochs
+from sleepjax.io.signals.resampling import resample_with_gaps
 from sleepjax.stages import EPOCH_S, UNSCORED
 
 _EOG = re.compile(r"eog|eye|(?<![a-z])([lr]oc|e[12])(?!\d)", re.IGNORECASE)

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sleepjax.errors import InputError
-from sleepjax.io.recording import Recording
+from sleepjax.io.signals.recording import Recording
 from sleepjax.stages import EPOCH_S, N1, N2, N3, REM, STAGES, W
 
 RATE_HZ = 100

@@ -8,7 +8,7 @@ from sleepjax.config.data import DataSpec
 from sleepjax.datasets.night import Cohort, Night
 from sleepjax.datasets.simulator import simulate_night
 from sleepjax.errors import InputError
-from sleepjax.io.epochs import Epochs, cut_epochs
+from sleepjax.io.signals.epochs import Epochs, cut_epochs
 
 _USUAL = {"EEG": "EEG Fpz-Cz", "EOG": "EOG horizontal"}
 

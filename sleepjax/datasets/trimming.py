@@ -17,9 +17,9 @@ import numpy as np
 from sleepjax.config.data import DataSpec
 from sleepjax.datasets.night import Night
 from sleepjax.errors import InputError
-from sleepjax.io import edf
-from sleepjax.io.epochs import Epochs
 from sleepjax.io.limits import first_bytes
+from sleepjax.io.signals import edf
+from sleepjax.io.signals.epochs import Epochs
 from sleepjax.stages import EPOCH_S, UNSCORED, W
 
 TRIM_RULES = ("A", "B", "C", "none")

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sleepjax.io.resampling import resample
+from sleepjax.io.signals.resampling import resample
 from sleepjax.preprocessing.emd import intrinsic_modes
 from sleepjax.stages import STAGES
 

@@ -17,7 +17,7 @@ from sleepjax.explain.hilbert import Modes, decompose, mode_histograms
 from sleepjax.explain.layers import Layer, find_layer
 from sleepjax.explain.readings import Network, network_of
 from sleepjax.io import Hypnogram, Recording
-from sleepjax.io.epochs import cut_epochs
+from sleepjax.io.signals.epochs import cut_epochs
 from sleepjax.preprocessing.spectrogram import bin_frequencies
 from sleepjax.scoring.stager import Stager
 from sleepjax.stages import EPOCH_S, STAGES, UNSCORED

@@ -1,12 +1,12 @@
 """Recordings and hypnograms, in memory and in files."""
 
 from sleepjax.io.alignment import align
-from sleepjax.io.hypnogram import Hypnogram
-from sleepjax.io.hypnograms import read_hypnogram
-from sleepjax.io.recording import Recording
-from sleepjax.io.recordings import is_recording, list_channels, read_recording
-from sleepjax.io.signals import ChannelInfo
-from sleepjax.io.writing import HYPNOGRAM_SUFFIXES, write_hypnogram
+from sleepjax.io.scorings.hypnogram import Hypnogram
+from sleepjax.io.scorings.reading import read_hypnogram
+from sleepjax.io.scorings.writing import HYPNOGRAM_SUFFIXES, write_hypnogram
+from sleepjax.io.signals.header import ChannelInfo
+from sleepjax.io.signals.opening import is_recording, list_channels, read_recording
+from sleepjax.io.signals.recording import Recording
 
 __all__ = [
     "HYPNOGRAM_SUFFIXES",

@@ -4,9 +4,9 @@ import numpy as np
 
 from sleepjax.errors import InputError, warn
 from sleepjax.io.clock import seconds_after
-from sleepjax.io.epochs import Epochs, cut_epochs
-from sleepjax.io.hypnogram import Hypnogram
-from sleepjax.io.recording import Recording
+from sleepjax.io.scorings.hypnogram import Hypnogram
+from sleepjax.io.signals.epochs import Epochs, cut_epochs
+from sleepjax.io.signals.recording import Recording
 from sleepjax.stages import EPOCH_S, UNSCORED
 
 _SAME_GRID_S = 0.5  # Most headers state their start to the second.

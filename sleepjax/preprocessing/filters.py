@@ -4,8 +4,8 @@ import numpy as np
 
 from sleepjax.config.fields import Preprocessing
 from sleepjax.errors import InputError
-from sleepjax.io.epochs import Epochs
-from sleepjax.io.resampling import resample
+from sleepjax.io.signals.epochs import Epochs
+from sleepjax.io.signals.resampling import resample
 from sleepjax.stages import EPOCH_S
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from sleepjax.config.fields import Preprocessing
 from sleepjax.errors import InputError
-from sleepjax.io.epochs import Epochs
+from sleepjax.io.signals.epochs import Epochs
 from sleepjax.preprocessing.emd import modes_as_channels
 from sleepjax.preprocessing.filters import filter_and_resample
 from sleepjax.preprocessing.quality import sound_epochs

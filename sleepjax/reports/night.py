@@ -10,8 +10,8 @@ from sleepjax.analysis.alignment import on_epochs_of
 from sleepjax.analysis.metrics import agreement
 from sleepjax.analysis.statistics import sleep_statistics
 from sleepjax.io.clock import UNDATED
-from sleepjax.io.hypnogram import Hypnogram
-from sleepjax.io.recording import Recording
+from sleepjax.io.scorings.hypnogram import Hypnogram
+from sleepjax.io.signals.recording import Recording
 from sleepjax.reports import night_plots, statistics
 from sleepjax.reports.page import panel, render, strip
 from sleepjax.reports.score_plots import plot_confusion

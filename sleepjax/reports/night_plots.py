@@ -11,8 +11,8 @@ from matplotlib.colors import to_rgba_array
 
 from sleepjax.analysis.alignment import on_epochs_of
 from sleepjax.errors import InputError
-from sleepjax.io.hypnogram import Hypnogram
-from sleepjax.io.recording import Recording
+from sleepjax.io.scorings.hypnogram import Hypnogram
+from sleepjax.io.signals.recording import Recording
 from sleepjax.reports import text
 from sleepjax.reports.signals import epoch_spectra, scored_rows, unit_of
 from sleepjax.reports.style import ALERT, INK, STAGE_COLOURS, WIDE, axes, plain_label

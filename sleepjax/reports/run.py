@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from sleepjax.analysis.scored import ScoredNight
-from sleepjax.io.hypnogram import Hypnogram
+from sleepjax.io.scorings.hypnogram import Hypnogram
 from sleepjax.reports import curves
 from sleepjax.reports.night_plots import plot_comparison
 from sleepjax.reports.page import panel, render, strip

@@ -8,10 +8,10 @@ import numpy as np
 
 from sleepjax.errors import InputError
 from sleepjax.io.clock import seconds_after
-from sleepjax.io.epochs import cut_epochs
-from sleepjax.io.hypnogram import Hypnogram
-from sleepjax.io.recording import Recording
-from sleepjax.io.resampling import resample
+from sleepjax.io.scorings.hypnogram import Hypnogram
+from sleepjax.io.signals.epochs import cut_epochs
+from sleepjax.io.signals.recording import Recording
+from sleepjax.io.signals.resampling import resample
 from sleepjax.stages import EPOCH_S
 
 _WINDOW_S, _TOP_HZ = 4, 30

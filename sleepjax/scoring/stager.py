@@ -11,8 +11,8 @@ import numpy as np
 
 from sleepjax.errors import InputError, warn
 from sleepjax.io import Hypnogram, Recording, list_channels, read_recording
-from sleepjax.io.channels import find_channel
-from sleepjax.io.epochs import cut_epochs
+from sleepjax.io.signals.channels import find_channel
+from sleepjax.io.signals.epochs import cut_epochs
 from sleepjax.preprocessing.night import needs_microvolts, preprocess
 from sleepjax.preprocessing.quality import clipped_share
 from sleepjax.scoring.scorer import make_scorer

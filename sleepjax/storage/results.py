@@ -10,8 +10,8 @@ import numpy as np
 from sleepjax.analysis.scored import ScoredNight
 from sleepjax.errors import InputError
 from sleepjax.io.atomic import replacing, write_json
-from sleepjax.io.hypnogram import Hypnogram
-from sleepjax.io.hypnogram_csv import csv_text
+from sleepjax.io.scorings.hypnogram import Hypnogram
+from sleepjax.io.scorings.scored_csv import csv_text
 from sleepjax.stages import STAGES
 from sleepjax.storage.versions import read_versioned
 

@@ -11,7 +11,7 @@ from sklearn import metrics as oracle
 from sleepjax.analysis import metrics
 from sleepjax.analysis.metrics import agreement
 from sleepjax.errors import InputError, InputWarning
-from sleepjax.io.hypnogram import Hypnogram
+from sleepjax.io.scorings.hypnogram import Hypnogram
 
 NIGHT = np.random.default_rng(0).integers(5, size=40)
 START = datetime(2020, 1, 1, 23, 59)

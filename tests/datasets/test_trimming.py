@@ -7,7 +7,7 @@ from sleepjax.config.data import DataSpec
 from sleepjax.datasets.night import Night
 from sleepjax.datasets.trimming import TRIM_RULES, cut_night, sleep_window
 from sleepjax.errors import InputError
-from sleepjax.io.epochs import Epochs
+from sleepjax.io.signals.epochs import Epochs
 from tests.files import write_edf_hypnogram
 
 

@@ -87,7 +87,7 @@ def test_wfdb(tmp_path):
 def test_wfdb_samples_agree_with_the_wfdb_package(tmp_path, monkeypatch, storage):
     import wfdb
 
-    monkeypatch.setattr("sleepjax.io.wfdb_formats._BLOCK_SAMPLES", 64)
+    monkeypatch.setattr("sleepjax.io.signals.wfdb_formats._BLOCK_SAMPLES", 64)
     (tmp_path / "r.dat").write_bytes(np.random.default_rng(0).bytes(4000))
     signals = (
         f"r.dat {storage}+4 200 12 0 0 0 0 EMG\nr.dat {storage}x2+4 -6.5e6(9)/uV 12 0 0 0 0 ECG\n"

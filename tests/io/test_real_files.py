@@ -9,7 +9,7 @@ import pytest
 
 from sleepjax.errors import InputWarning
 from sleepjax.io import list_channels, read_hypnogram, read_recording
-from sleepjax.io.channels import unique_labels
+from sleepjax.io.signals.channels import unique_labels
 
 pytestmark = pytest.mark.filterwarnings("error::sleepjax.errors.InputWarning")
 

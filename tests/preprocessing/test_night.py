@@ -3,7 +3,7 @@ import pytest
 
 from sleepjax.config.fields import Preprocessing
 from sleepjax.errors import InputError
-from sleepjax.io.epochs import Epochs
+from sleepjax.io.signals.epochs import Epochs
 from sleepjax.preprocessing.emd import intrinsic_modes
 from sleepjax.preprocessing.night import preprocess
 from sleepjax.preprocessing.spectrogram import bin_frequencies

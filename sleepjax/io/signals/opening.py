@@ -10,12 +10,18 @@ from typing import Any
 import numpy as np
 
 from sleepjax.errors import InputError, warn
-from sleepjax.io import edf, mne_formats, units, wfdb_formats
-from sleepjax.io.channels import Terms, default_channels, find_channel, may_be_eeg, unique_labels
 from sleepjax.io.limits import MAX_SAMPLES, check_duration, first_bytes
-from sleepjax.io.recording import Recording
-from sleepjax.io.resampling import resample_with_gaps
-from sleepjax.io.signals import ChannelInfo, Signals
+from sleepjax.io.signals import edf, mne_formats, units, wfdb_formats
+from sleepjax.io.signals.channels import (
+    Terms,
+    default_channels,
+    find_channel,
+    may_be_eeg,
+    unique_labels,
+)
+from sleepjax.io.signals.header import ChannelInfo, Signals
+from sleepjax.io.signals.recording import Recording
+from sleepjax.io.signals.resampling import resample_with_gaps
 
 _log = logging.getLogger(__name__)
 _Channel = tuple[str, np.ndarray, float, bool]  # Label, samples, rate, and whether they are µV.

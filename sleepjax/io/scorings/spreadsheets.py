@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 from sleepjax.errors import InputError
 from sleepjax.io.limits import MAX_COLUMNS, MAX_LINE_CHARACTERS, MAX_ROWS, check_size, parsing
-from sleepjax.io.stage_names import is_label
+from sleepjax.io.scorings.stage_names import is_label
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -1,6 +1,6 @@
 import pytest
 
-from sleepjax.io.channels import find_channel, rank_eeg
+from sleepjax.io.signals.channels import find_channel, rank_eeg
 
 
 @pytest.mark.parametrize(

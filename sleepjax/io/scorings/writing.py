@@ -7,8 +7,8 @@ import numpy as np
 
 from sleepjax.errors import InputError
 from sleepjax.io import atomic
-from sleepjax.io.hypnogram import Hypnogram
-from sleepjax.io.hypnogram_csv import csv_text, seconds_text
+from sleepjax.io.scorings.hypnogram import Hypnogram
+from sleepjax.io.scorings.scored_csv import csv_text, seconds_text
 from sleepjax.stages import EPOCH_S, STAGES, UNSCORED, stage_name
 
 HYPNOGRAM_SUFFIXES = (".csv", ".edf", ".tsv", ".txt")

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sleepjax.io.limits import parsing
-from sleepjax.io.signals import ChannelInfo, Signals
+from sleepjax.io.signals.header import ChannelInfo, Signals
 
 _READERS = {"BrainVision": "read_raw_brainvision", "EEGLAB": "read_raw_eeglab"}
 _READERS |= {"FIF": "read_raw_fif"}

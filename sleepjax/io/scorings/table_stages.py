@@ -14,10 +14,18 @@ from datetime import datetime
 
 from sleepjax.errors import InputError
 from sleepjax.io.clock import parse_clock, to_datetimes
-from sleepjax.io.labels import Labels
-from sleepjax.io.stage_names import Scheme, digit_of, fold, is_label, legend, own_words, stage_of
-from sleepjax.io.table_times import role_of, timed_labels
-from sleepjax.io.tables import Table, number
+from sleepjax.io.scorings.labels import Labels
+from sleepjax.io.scorings.spreadsheets import Table, number
+from sleepjax.io.scorings.stage_names import (
+    Scheme,
+    digit_of,
+    fold,
+    is_label,
+    legend,
+    own_words,
+    stage_of,
+)
+from sleepjax.io.scorings.table_times import role_of, timed_labels
 from sleepjax.stages import EPOCH_S, UNSCORED
 
 _log = logging.getLogger(__name__)

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from sleepjax.errors import InputError, warn
-from sleepjax.io.hypnogram import Hypnogram
-from sleepjax.io.stage_names import fold, stage_of
-from sleepjax.io.tables import Table, number, without_grouping
+from sleepjax.io.scorings.hypnogram import Hypnogram
+from sleepjax.io.scorings.spreadsheets import Table, number, without_grouping
+from sleepjax.io.scorings.stage_names import fold, stage_of
 from sleepjax.stages import EPOCH_S, STAGES, stage_name
 
 _COLUMNS = ["epoch", "onset_s", "stage", "confidence", *(f"p_{stage}" for stage in STAGES)]

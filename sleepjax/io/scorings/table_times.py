@@ -12,9 +12,9 @@ import numpy as np
 
 from sleepjax.errors import InputError, warn
 from sleepjax.io.clock import UNDATED, parse_clock, read_times
-from sleepjax.io.labels import Labels
-from sleepjax.io.stage_names import digit_of, fold, stage_of
-from sleepjax.io.tables import Table, number, without_grouping
+from sleepjax.io.scorings.labels import Labels
+from sleepjax.io.scorings.spreadsheets import Table, number, without_grouping
+from sleepjax.io.scorings.stage_names import digit_of, fold, stage_of
 from sleepjax.stages import EPOCH_S, UNSCORED
 
 _log = logging.getLogger(__name__)

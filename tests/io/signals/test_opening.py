@@ -8,8 +8,8 @@ import pytest
 
 from sleepjax.errors import InputError, InputWarning
 from sleepjax.io import ChannelInfo, is_recording, list_channels, read_recording
-from sleepjax.io.epochs import cut_epochs
-from sleepjax.io.resampling import resample_with_gaps
+from sleepjax.io.signals.epochs import cut_epochs
+from sleepjax.io.signals.resampling import resample_with_gaps
 from tests.files import (
     START,
     Signal,
@@ -233,7 +233,7 @@ def test_short_recordings(path):
 
 
 def test_a_week_takes_the_memory_of_its_one_channel(path, monkeypatch):
-    monkeypatch.setattr("sleepjax.io.edf._BLOCK_BYTES", 2**18)
+    monkeypatch.setattr("sleepjax.io.signals.edf._BLOCK_BYTES", 2**18)
     week = np.tile(eeg(3600, 4), 7 * 24)
     write_edf(path, [Signal(label, week, 4) for label in ("ECG", "C3-M2", "EMG")], record_s=30)
     tracemalloc.start()

@@ -4,9 +4,9 @@ import math
 import re
 
 from sleepjax.errors import InputError
-from sleepjax.io.labels import Labels
 from sleepjax.io.limits import parsing
-from sleepjax.io.tables import number
+from sleepjax.io.scorings.labels import Labels
+from sleepjax.io.scorings.spreadsheets import number
 
 
 def xml_labels(text: str, name: str) -> Labels:

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from sleepjax.errors import warn
 from sleepjax.io.limits import check_size, parsing
-from sleepjax.io.stage_names import stage_of
-from sleepjax.io.tables import decode_text
+from sleepjax.io.scorings.spreadsheets import decode_text
+from sleepjax.io.scorings.stage_names import stage_of
 from sleepjax.stages import UNSCORED
 
 

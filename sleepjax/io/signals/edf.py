@@ -17,7 +17,7 @@ import numpy as np
 from sleepjax.errors import InputError, warn
 from sleepjax.io.clock import UNDATED, full_year
 from sleepjax.io.limits import check_duration, check_size
-from sleepjax.io.signals import ChannelInfo, Signals, from_24_bits
+from sleepjax.io.signals.header import ChannelInfo, Signals, from_24_bits
 
 _FIELD_BYTES = {
     "label": 16,

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from sleepjax.errors import InputError
 from sleepjax.io import HYPNOGRAM_SUFFIXES, Hypnogram, read_hypnogram, write_hypnogram
-from sleepjax.io.hypnogram_csv import csv_text
+from sleepjax.io.scorings.scored_csv import csv_text
 from tests.files import START, write_edf
 
 pytestmark = pytest.mark.filterwarnings("error::sleepjax.errors.InputWarning")

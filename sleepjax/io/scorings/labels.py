@@ -11,9 +11,9 @@ from datetime import datetime
 import numpy as np
 
 from sleepjax.errors import InputError, warn
-from sleepjax.io.hypnogram import Hypnogram
 from sleepjax.io.limits import check_duration
-from sleepjax.io.stage_names import Scheme, claims_to_be_stage, decode
+from sleepjax.io.scorings.hypnogram import Hypnogram
+from sleepjax.io.scorings.stage_names import Scheme, claims_to_be_stage, decode
 from sleepjax.stages import EPOCH_S, STAGES, UNSCORED
 
 _log = logging.getLogger(__name__)

@@ -16,8 +16,8 @@ import numpy as np
 from sleepjax.errors import InputError, warn
 from sleepjax.io.clock import parse_clock, to_datetimes
 from sleepjax.io.limits import check_size, parsing
-from sleepjax.io.signals import ChannelInfo, Signals, from_24_bits
-from sleepjax.io.tables import decode_text
+from sleepjax.io.scorings.spreadsheets import decode_text
+from sleepjax.io.signals.header import ChannelInfo, Signals, from_24_bits
 
 # By format: the bits of a sample, its NumPy type if it has one, and what stands for zero.
 _FORMATS = {

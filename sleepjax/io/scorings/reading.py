@@ -11,15 +11,16 @@ from pathlib import Path
 from typing import Any
 
 from sleepjax.errors import InputError
-from sleepjax.io import edf, hypnogram_csv, mne_formats, tables, wfdb_formats
-from sleepjax.io.bids import declared_levels
 from sleepjax.io.clock import UNDATED, seconds_after
-from sleepjax.io.hypnogram import Hypnogram
-from sleepjax.io.hypnogram_tables import table_labels
-from sleepjax.io.hypnogram_xml import xml_labels
-from sleepjax.io.labels import Labels, place
 from sleepjax.io.limits import check_size, first_bytes, parsing
-from sleepjax.io.stage_names import Scheme
+from sleepjax.io.scorings import scored_csv, spreadsheets
+from sleepjax.io.scorings.bids import declared_levels
+from sleepjax.io.scorings.hypnogram import Hypnogram
+from sleepjax.io.scorings.labels import Labels, place
+from sleepjax.io.scorings.stage_names import Scheme
+from sleepjax.io.scorings.table_stages import table_labels
+from sleepjax.io.scorings.xml_formats import xml_labels
+from sleepjax.io.signals import edf, mne_formats, wfdb_formats
 
 _log = logging.getLogger(__name__)
 
@@ -86,8 +87,8 @@ def _read_file(
     if head.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{name} is an old or encrypted Excel file. Save it as .xlsx or CSV.")
     if head.startswith(b"PK\x03\x04"):
-        table = tables.sheet_table(data, name)
-    elif (text := tables.decode_text(data)) is None:
+        table = spreadsheets.sheet_table(data, name)
+    elif (text := spreadsheets.decode_text(data)) is None:
         return _wfdb_labels(wfdb_formats.read_notes(path, data))
     elif text.lstrip().startswith("<"):
         return xml_labels(text, name)
@@ -96,8 +97,8 @@ def _read_file(
     elif listed := wfdb_formats.listed_notes(text):
         return _wfdb_labels(listed)
     else:
-        table = tables.text_table(text, name)
-    if ours := hypnogram_csv.from_table(table, column):
+        table = spreadsheets.text_table(text, name)
+    if ours := scored_csv.from_table(table, column):
         return ours
     labels = table_labels(table, column, scheme, start, declared_levels(path))
     return _from_start(labels, start)

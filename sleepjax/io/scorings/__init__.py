@@ -1,0 +1,1 @@
+"""Hypnograms: a module for each format, stage names, and free-form tables."""
