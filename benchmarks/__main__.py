@@ -7,7 +7,7 @@ from pathlib import Path
 
 import edfio
 
-from sleepjax.datasets.simulator import simulate_night
+from sleepjax.datasets.cohorts.simulator import simulate_night
 
 
 def simulated_edf(path: Path) -> Path:

@@ -13,7 +13,7 @@ from dataclasses import replace
 import jax
 import numpy as np
 
-from sleepjax.datasets.simulator import RATE_HZ, SimulatedNight, simulate_night
+from sleepjax.datasets.cohorts.simulator import RATE_HZ, SimulatedNight, simulate_night
 from sleepjax.explain.gradcam import grad_cam
 from sleepjax.explain.layers import find_layer
 from sleepjax.explain.readings import Network, network_of

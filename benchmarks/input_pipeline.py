@@ -18,7 +18,7 @@ def main() -> None:
     tune_allocator()
     import jax
 
-    from sleepjax.datasets.builder import prepare
+    from sleepjax.datasets.prepared.preparing import prepare
     from sleepjax.devices import data_mesh, place, replicated, split_by_batch
     from sleepjax.pipeline.loader import batches
     from sleepjax.pipeline.sampling import make_sampler

@@ -19,7 +19,7 @@ def write_nights(folder: Path, count: int) -> None:
     """One simulated night under `count` names."""
     import edfio
 
-    from sleepjax.datasets.simulator import simulate_night
+    from sleepjax.datasets.cohorts.simulator import simulate_night
     from sleepjax.stages import STAGES
 
     night = simulate_night(0)
@@ -36,10 +36,10 @@ def write_nights(folder: Path, count: int) -> None:
 
 def build(folder: Path) -> tuple[float, float, float]:
     """Seconds, CPU seconds and peak memory (in MiB on Linux)."""
-    import sleepjax.datasets.shards  # noqa: F401
+    import sleepjax.datasets.prepared.builder  # noqa: F401
     from sleepjax.config.data import DataSpec
     from sleepjax.config.fields import Preprocessing
-    from sleepjax.datasets.builder import prepare
+    from sleepjax.datasets.prepared.preparing import prepare
 
     start, cpu = time.perf_counter(), time.process_time()
     prepare(DataSpec("folder", str(folder)), Preprocessing())

@@ -29,7 +29,7 @@ def training_memory(nights: int, folder: str) -> float:
 def scoring(repeats: int) -> Callable[[], Any]:
     import sleepjax
     from sleepjax.cli.process import tune_for_scoring
-    from sleepjax.datasets.simulator import simulate_night
+    from sleepjax.datasets.cohorts.simulator import simulate_night
 
     tune_for_scoring()
     night = simulate_night(0).recording

@@ -9,7 +9,7 @@ import jax
 import numpy as np
 
 from sleepjax.config.loading import load_config
-from sleepjax.datasets.simulator import simulate_night
+from sleepjax.datasets.cohorts.simulator import simulate_night
 from sleepjax.devices import data_mesh
 from sleepjax.io.signals.epochs import cut_epochs
 from sleepjax.models import MODELS

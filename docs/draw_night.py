@@ -8,7 +8,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 import sleepjax
-from sleepjax.datasets.simulator import simulate_night
+from sleepjax.datasets.cohorts.simulator import simulate_night
 from sleepjax.reports.night_plots import plot_hypnogram, plot_probabilities, plot_spectrogram
 
 if __name__ == "__main__":

@@ -4,8 +4,8 @@ import argparse
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from sleepjax.datasets.night import Counts
-    from sleepjax.datasets.prepared import Prepared
+    from sleepjax.datasets.contract import Counts
+    from sleepjax.datasets.prepared.index import Prepared
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,8 +28,8 @@ def run(args: argparse.Namespace) -> None:
     from sleepjax.config.data import DataSpec
     from sleepjax.config.fields import Experiment
     from sleepjax.config.loading import load_config, with_overrides
-    from sleepjax.datasets.builder import prepare
     from sleepjax.datasets.cohorts import get_cohort, published_counts
+    from sleepjax.datasets.prepared.preparing import prepare
 
     get_cohort(args.dataset)
     overrides = args.overrides | ({} if args.source is None else {"data.source": args.source})

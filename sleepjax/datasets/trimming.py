@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 from sleepjax.config.data import DataSpec
-from sleepjax.datasets.night import Night
+from sleepjax.datasets.contract import Night
 from sleepjax.errors import InputError
 from sleepjax.io.limits import first_bytes
 from sleepjax.io.signals import edf

@@ -14,7 +14,7 @@ from filelock import FileLock
 from sleepjax.analysis.scored import ScoredNight
 from sleepjax.analysis.summary import summarise
 from sleepjax.config.fields import Experiment
-from sleepjax.datasets.builder import prepare
+from sleepjax.datasets.prepared.preparing import prepare
 from sleepjax.devices import on_leader
 from sleepjax.errors import InputError, warn
 from sleepjax.experiments.evaluation import describe_protocol

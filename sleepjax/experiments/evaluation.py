@@ -12,9 +12,9 @@ from sleepjax.analysis.scored import ScoredNight
 from sleepjax.analysis.summary import summarise
 from sleepjax.config.data import DataSpec
 from sleepjax.config.fields import SplitSpec
-from sleepjax.datasets.builder import prepare
 from sleepjax.datasets.cohorts import list_nights
-from sleepjax.datasets.prepared import PreparedNight
+from sleepjax.datasets.prepared.index import PreparedNight
+from sleepjax.datasets.prepared.preparing import prepare
 from sleepjax.devices import on_leader
 from sleepjax.errors import InputError, warn
 from sleepjax.io.atomic import write_text

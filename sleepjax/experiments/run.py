@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from sleepjax.config.fields import Experiment
-from sleepjax.datasets.builder import prepare
-from sleepjax.datasets.prepared import Prepared
+from sleepjax.datasets.prepared.index import Prepared
+from sleepjax.datasets.prepared.preparing import prepare
 from sleepjax.devices import check_same_everywhere, data_mesh, describe_devices, on_leader
 from sleepjax.errors import warn
 from sleepjax.experiments.evaluation import evaluate_split

@@ -39,7 +39,7 @@ def plan_sweep(sweep: Sweep, config: Experiment, workdir: Path, seeds: Sequence[
 
 def run_sweep(sweep: Sweep, jobs: Sequence[Job], workdir: Path, one_fold: bool = False) -> str:
     """Runs what is not finished, writes the tables, plot and report, and returns the Markdown."""
-    from sleepjax.datasets.builder import prepare
+    from sleepjax.datasets.prepared.preparing import prepare
     from sleepjax.devices import on_leader
     from sleepjax.experiments.crossval import check_own_folder, cross_validate
     from sleepjax.experiments.run import check_config, is_finished, train

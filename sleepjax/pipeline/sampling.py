@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sleepjax.config.fields import Experiment
-from sleepjax.datasets.prepared import PreparedNight
+from sleepjax.datasets.prepared.index import PreparedNight
 from sleepjax.errors import InputError
 from sleepjax.preprocessing.windows import cut, shared_windows, training_starts
 

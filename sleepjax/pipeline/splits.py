@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sleepjax.config.fields import Experiment, SplitSpec
-from sleepjax.datasets.prepared import PreparedNight
+from sleepjax.datasets.prepared.index import PreparedNight
 from sleepjax.errors import InputError, unknown, warn
 
 _Nights = tuple[PreparedNight, ...]

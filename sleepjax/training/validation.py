@@ -10,7 +10,7 @@ from sleepjax.analysis.calibration import fit_temperature
 from sleepjax.analysis.metrics import scores
 from sleepjax.analysis.scored import ScoredNight
 from sleepjax.config.fields import TrainSpec
-from sleepjax.datasets.prepared import PreparedNight
+from sleepjax.datasets.prepared.index import PreparedNight
 from sleepjax.devices import sum_over_processes
 from sleepjax.stages import STAGES
 from sleepjax.storage.checkpoints import Progress

@@ -7,7 +7,7 @@ import pytest
 import sleepjax
 from sleepjax.config.data import DataSpec
 from sleepjax.config.fields import SplitSpec
-from sleepjax.datasets.builder import prepare
+from sleepjax.datasets.prepared.preparing import prepare
 from sleepjax.reports import explanation
 from sleepjax.storage.trained import write_export
 from tests.explain.examples import spectral

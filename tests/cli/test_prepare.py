@@ -2,7 +2,7 @@ from pathlib import Path
 
 import numpy as np
 
-from sleepjax.datasets.prepared import open_prepared
+from sleepjax.datasets.prepared.index import open_prepared
 from sleepjax.io import read_recording
 from tests.datasets import miniatures
 from tests.files import write_lines

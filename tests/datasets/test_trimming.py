@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sleepjax.config.data import DataSpec
-from sleepjax.datasets.night import Night
+from sleepjax.datasets.contract import Night
 from sleepjax.datasets.trimming import TRIM_RULES, cut_night, sleep_window
 from sleepjax.errors import InputError
 from sleepjax.io.signals.epochs import Epochs

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from sleepjax.config.fields import Augmentation
-from sleepjax.datasets.builder import prepare
-from sleepjax.datasets.prepared import PreparedNight
+from sleepjax.datasets.prepared.index import PreparedNight
+from sleepjax.datasets.prepared.preparing import prepare
 from sleepjax.pipeline.augmentation import augment
 from sleepjax.pipeline.loader import read_batch
 from sleepjax.pipeline.sampling import make_sampler

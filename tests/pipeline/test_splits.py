@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sleepjax.config.fields import Experiment, SplitSpec
-from sleepjax.datasets.prepared import PreparedNight
+from sleepjax.datasets.prepared.index import PreparedNight
 from sleepjax.errors import InputError
 from sleepjax.pipeline.splits import make_split
 

@@ -8,7 +8,7 @@ from scipy.signal import resample_poly
 
 import sleepjax
 from sleepjax import InputError, InputWarning
-from sleepjax.datasets.simulator import simulate_night
+from sleepjax.datasets.cohorts.simulator import simulate_night
 from sleepjax.storage.results import read_results
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import sleepjax
-from sleepjax.datasets.prepared import open_prepared
+from sleepjax.datasets.prepared.index import open_prepared
 from sleepjax.storage.history import read_history
 from sleepjax.storage.results import read_results
 from tests.tiny import on_npz, tiny_flags

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from sleepjax.config.loading import load_config
-from sleepjax.datasets.builder import prepare
+from sleepjax.datasets.prepared.preparing import prepare
 from sleepjax.devices import data_mesh, place, split_by_batch
 from sleepjax.models import MODELS
 from sleepjax.pipeline.loader import read_batch

@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 
-from sleepjax.datasets.layouts import Layout
-from sleepjax.datasets.night import Cohort, Counts
-from sleepjax.datasets.reading import Reader
+from sleepjax.datasets.cohorts.layouts import Layout
+from sleepjax.datasets.contract import Cohort, Counts
+from sleepjax.datasets.labelled import Reader
 
 
 def _cohort(key: str, example: str, published: tuple[Counts, ...] = ()) -> Cohort:

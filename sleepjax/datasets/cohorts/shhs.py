@@ -1,8 +1,8 @@
 """The two visits of the Sleep Heart Health Study, as the NSRR hands them out."""
 
-from sleepjax.datasets.layouts import Layout
-from sleepjax.datasets.night import Cohort, Counts
-from sleepjax.datasets.reading import Reader
+from sleepjax.datasets.cohorts.layouts import Layout
+from sleepjax.datasets.contract import Cohort, Counts
+from sleepjax.datasets.labelled import Reader
 
 # The second EEG comes first in the files, and some of the second visit's are at 128 Hz.
 _READER = Reader(

@@ -1,8 +1,8 @@
 """The St. Vincent's University Hospital / University College Dublin Sleep Apnea Database."""
 
-from sleepjax.datasets.layouts import Layout
-from sleepjax.datasets.night import Cohort, Counts
-from sleepjax.datasets.reading import Reader
+from sleepjax.datasets.cohorts.layouts import Layout
+from sleepjax.datasets.contract import Cohort, Counts
+from sleepjax.datasets.labelled import Reader
 
 _LAYOUT = Layout(
     signal=r"(?P<night>ucddb\d{3})\.(rec|edf)",  # Not `_lifecard.edf`, which is a Holter ECG.

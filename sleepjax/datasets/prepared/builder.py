@@ -10,7 +10,7 @@ import tensorflow_datasets as tfds
 from array_record.python.array_record_module import ArrayRecordWriter
 
 from sleepjax.datasets.cohorts import COHORTS
-from sleepjax.datasets.prepared import FORMAT_VERSION, RECORD_EPOCHS
+from sleepjax.datasets.prepared.index import FORMAT_VERSION, RECORD_EPOCHS
 
 _Examples = Iterator[tuple[int, dict[str, Any]]]
 

@@ -18,7 +18,7 @@ from urllib.parse import quote
 import requests
 from filelock import FileLock
 
-from sleepjax.datasets.prepared import data_dir
+from sleepjax.datasets.prepared.index import data_dir
 from sleepjax.errors import InputError
 from sleepjax.io.atomic import write_text
 from sleepjax.io.progress import progress_bar

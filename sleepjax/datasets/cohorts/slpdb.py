@@ -1,8 +1,8 @@
 """The MIT-BIH Polysomnographic Database: WFDB records, each with one of three EEG derivations."""
 
-from sleepjax.datasets.layouts import Layout
-from sleepjax.datasets.night import Cohort, Counts
-from sleepjax.datasets.reading import Reader
+from sleepjax.datasets.cohorts.layouts import Layout
+from sleepjax.datasets.contract import Cohort, Counts
+from sleepjax.datasets.labelled import Reader
 
 _LAYOUT = Layout(
     signal=r"(?P<night>slp\d\d[a-z]?)\.hea",

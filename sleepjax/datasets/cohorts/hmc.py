@@ -1,8 +1,8 @@
 """The Haaglanden Medisch Centrum sleep staging database, version 1.1."""
 
-from sleepjax.datasets.layouts import Layout
-from sleepjax.datasets.night import Cohort, Counts
-from sleepjax.datasets.reading import Reader
+from sleepjax.datasets.cohorts.layouts import Layout
+from sleepjax.datasets.contract import Cohort, Counts
+from sleepjax.datasets.labelled import Reader
 
 _LAYOUT = Layout(
     signal=r"(?P<night>SN\d{3})\.edf",

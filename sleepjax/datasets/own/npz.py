@@ -12,10 +12,10 @@ from pathlib import Path
 import numpy as np
 
 from sleepjax.config.data import DataSpec
-from sleepjax.datasets.night import Cohort, Night
-from sleepjax.datasets.reading import best_of_kind
+from sleepjax.datasets.contract import Cohort, Night
+from sleepjax.datasets.labelled import best_of_kind
+from sleepjax.datasets.own.subjects import subjects_of
 from sleepjax.datasets.sources import source_folder, walk
-from sleepjax.datasets.subjects import subjects_of
 from sleepjax.errors import InputError, warn
 from sleepjax.io.signals.channels import find_channel
 from sleepjax.io.signals.epochs import Epochs

@@ -5,9 +5,9 @@ from functools import partial
 from pathlib import Path
 
 from sleepjax.config.data import DataSpec
-from sleepjax.datasets.layouts import no_recordings
-from sleepjax.datasets.night import Cohort, Counts, Night
-from sleepjax.datasets.reading import Reader
+from sleepjax.datasets.cohorts.layouts import no_recordings
+from sleepjax.datasets.contract import Cohort, Counts, Night
+from sleepjax.datasets.labelled import Reader
 from sleepjax.datasets.sources import source_folder, walk
 from sleepjax.errors import InputError
 

@@ -6,7 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 
-from sleepjax.datasets.lists import Entry, read_people
+from sleepjax.datasets.own.manifests import Entry, read_people
 from sleepjax.errors import warn
 
 _LABEL_SUFFIXES = {".edf", ".bdf", ".xml", ".txt", ".csv", ".tsv", ".xlsx", ".xls", ".json"}

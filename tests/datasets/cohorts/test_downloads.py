@@ -7,8 +7,7 @@ import pytest
 import requests
 
 from sleepjax.config.data import DataSpec
-from sleepjax.datasets import downloads
-from sleepjax.datasets.cohorts import list_nights
+from sleepjax.datasets.cohorts import downloads, list_nights
 from sleepjax.errors import InputError, InputWarning
 from tests.datasets.miniatures import MINIATURES, STAGES
 

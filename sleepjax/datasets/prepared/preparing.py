@@ -22,8 +22,8 @@ from filelock import FileLock
 from sleepjax.config.data import DataSpec
 from sleepjax.config.fields import Preprocessing
 from sleepjax.datasets.cohorts import get_cohort, list_nights
-from sleepjax.datasets.night import Night
-from sleepjax.datasets.prepared import (
+from sleepjax.datasets.contract import Night
+from sleepjax.datasets.prepared.index import (
     FORMAT_VERSION,
     Prepared,
     data_dir,
@@ -36,7 +36,7 @@ from sleepjax.io.progress import progress_bar
 from sleepjax.preprocessing.night import needs_microvolts, preprocess
 
 _log = logging.getLogger(__name__)
-_PREPROCESSING_CODE = Path(__file__).parents[1] / "preprocessing"
+_PREPROCESSING_CODE = Path(__file__).parents[2] / "preprocessing"
 _MOST_READERS = 8  # Each holds a night in memory.
 
 
@@ -92,7 +92,7 @@ def _stamp(path: Path) -> tuple[Any, ...]:
 
 
 def _build(folder: Path, spec: DataSpec, steps: Preprocessing, nights: Sequence[Night]) -> None:
-    from sleepjax.datasets.shards import night_examples, write_shards
+    from sleepjax.datasets.prepared.builder import night_examples, write_shards
 
     _log.info("Preparing %d nights of %s.", len(nights), spec.name)
     bad: dict[str, str] = {}

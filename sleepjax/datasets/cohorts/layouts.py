@@ -8,10 +8,10 @@ from functools import partial
 from pathlib import Path
 
 from sleepjax.config.data import DataSpec
-from sleepjax.datasets.night import Night
-from sleepjax.datasets.reading import Reader
+from sleepjax.datasets.contract import Night
+from sleepjax.datasets.labelled import Reader
+from sleepjax.datasets.own.subjects import known_subject
 from sleepjax.datasets.sources import source_folder, walk
-from sleepjax.datasets.subjects import known_subject
 from sleepjax.errors import InputError, warn
 
 
@@ -39,7 +39,7 @@ class Layout:
     def nights(self, spec: DataSpec) -> list[Night]:
         """The nights in `spec.source`, or else those that are published for download."""
         if self.physionet and not spec.source:
-            from sleepjax.datasets.downloads import published_files
+            from sleepjax.datasets.cohorts.downloads import published_files
 
             files = sorted(published_files(self.physionet))
         else:

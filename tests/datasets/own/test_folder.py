@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from sleepjax.config.data import DataSpec
 from sleepjax.datasets.cohorts import list_nights
-from sleepjax.datasets.pairing import pair_by_name
+from sleepjax.datasets.own.pairing import pair_by_name
 from sleepjax.errors import InputError, InputWarning
 from tests.datasets import miniatures
 from tests.datasets.miniatures import NAMES, STAGES, signal, write_night

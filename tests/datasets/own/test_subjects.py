@@ -1,8 +1,8 @@
 import pytest
 
 from sleepjax.config.data import DataSpec
-from sleepjax.datasets.night import Night
-from sleepjax.datasets.subjects import choose_nights, known_subject, subjects_of
+from sleepjax.datasets.contract import Night
+from sleepjax.datasets.own.subjects import choose_nights, known_subject, subjects_of
 from sleepjax.errors import InputError, InputWarning
 from tests.files import write_lines
 

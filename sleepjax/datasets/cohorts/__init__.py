@@ -6,9 +6,10 @@ from dataclasses import replace
 from functools import partial
 
 from sleepjax.config.data import DataSpec
-from sleepjax.datasets import folder, hmc, isruc, npz, shhs, sleep_edf, slpdb, synthetic, ucddb
-from sleepjax.datasets.night import Cohort, Counts, Night
-from sleepjax.datasets.subjects import choose_nights
+from sleepjax.datasets.cohorts import hmc, isruc, shhs, sleep_edf, slpdb, synthetic, ucddb
+from sleepjax.datasets.contract import Cohort, Counts, Night
+from sleepjax.datasets.own import folder, npz
+from sleepjax.datasets.own.subjects import choose_nights
 from sleepjax.datasets.trimming import TRIM_RULES, cut_night
 from sleepjax.errors import InputError, unknown
 
@@ -50,7 +51,7 @@ def list_nights(spec: DataSpec) -> list[Night]:
     _refuse_doubles(listed)
     nights = choose_nights(listed, spec)
     if cohort.physionet and not spec.source:
-        from sleepjax.datasets.downloads import download
+        from sleepjax.datasets.cohorts.downloads import download
 
         download(cohort.physionet, (path for night in nights for path in night.files))
     return [replace(night, read=partial(cut_night, night, spec)) for night in nights]

@@ -5,8 +5,8 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from sleepjax.config.data import DataSpec
-from sleepjax.datasets.lists import read_subject_list, same_name
-from sleepjax.datasets.night import Night
+from sleepjax.datasets.contract import Night
+from sleepjax.datasets.own.manifests import read_subject_list, same_name
 from sleepjax.datasets.sources import named_file
 from sleepjax.errors import InputError, warn
 

@@ -3,8 +3,8 @@ import pytest
 
 from sleepjax.config.data import DataSpec
 from sleepjax.config.fields import Preprocessing
-from sleepjax.datasets import builder
-from sleepjax.datasets.builder import prepare
+from sleepjax.datasets.prepared import preparing as builder
+from sleepjax.datasets.prepared.preparing import prepare
 from sleepjax.errors import InputError, InputWarning
 from tests.tiny import write_nights
 

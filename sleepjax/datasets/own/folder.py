@@ -7,12 +7,12 @@ from functools import partial
 from pathlib import Path
 
 from sleepjax.config.data import DataSpec
-from sleepjax.datasets.lists import Entry, read_manifest
-from sleepjax.datasets.night import Cohort, Night
-from sleepjax.datasets.pairing import is_bids, pair_bids, pair_by_name
-from sleepjax.datasets.reading import Reader
+from sleepjax.datasets.contract import Cohort, Night
+from sleepjax.datasets.labelled import Reader
+from sleepjax.datasets.own.manifests import Entry, read_manifest
+from sleepjax.datasets.own.pairing import is_bids, pair_bids, pair_by_name
+from sleepjax.datasets.own.subjects import subjects_of
 from sleepjax.datasets.sources import named_file, source_folder, walk
-from sleepjax.datasets.subjects import subjects_of
 from sleepjax.errors import InputError
 from sleepjax.io import is_recording
 

@@ -5,8 +5,8 @@ from functools import partial
 import numpy as np
 
 from sleepjax.config.data import DataSpec
-from sleepjax.datasets.night import Cohort, Night
-from sleepjax.datasets.simulator import simulate_night
+from sleepjax.datasets.cohorts.simulator import simulate_night
+from sleepjax.datasets.contract import Cohort, Night
 from sleepjax.errors import InputError
 from sleepjax.io.signals.epochs import Epochs, cut_epochs
 

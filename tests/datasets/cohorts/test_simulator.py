@@ -3,7 +3,7 @@ import pytest
 
 from sleepjax.config.data import DataSpec
 from sleepjax.datasets.cohorts import get_cohort, list_nights
-from sleepjax.datasets.simulator import simulate_night
+from sleepjax.datasets.cohorts.simulator import simulate_night
 from sleepjax.errors import InputError
 from sleepjax.stages import N1, N2, N3, REM, W
 

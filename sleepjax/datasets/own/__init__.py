@@ -1,0 +1,1 @@
+"""A user's own nights: folders, npz files, manifests, pairing and subjects."""

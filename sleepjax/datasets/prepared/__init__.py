@@ -1,0 +1,1 @@
+"""Prepared copies: how one is built, its TFDS builder, and its index."""
