@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 import sleepjax
 from sleepjax.datasets.cohorts.simulator import simulate_night
-from sleepjax.reports.night_plots import plot_hypnogram, plot_probabilities, plot_spectrogram
+from sleepjax.reports.plots.night_plots import plot_hypnogram, plot_probabilities, plot_spectrogram
 
 if __name__ == "__main__":
     recording = simulate_night(3).recording

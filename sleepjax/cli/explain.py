@@ -68,7 +68,7 @@ def run(args: argparse.Namespace) -> None:
     trained = stager._trained
     explained = _test_subjects(trained, args) if args.test_subjects else _night(stager, args)
     from sleepjax.explain.arrays import npz_bytes
-    from sleepjax.reports.explanation import explanation_pictures, explanation_report
+    from sleepjax.reports.pages.explanation_page import explanation_pictures, explanation_report
 
     _log.info("Drawing the figures.")
     leaky = args.test_subjects and trained.info.config.split.protocol == "leaky_sequences"

@@ -121,7 +121,7 @@ def _score(stager: "Stager", path: Path, output: Path | None, args: argparse.Nam
     recording = stager._read(path, args.channel, unit=args.unit)
     scored, page = stager._score(recording), ""
     if report:
-        from sleepjax.reports.night import night_report
+        from sleepjax.reports.pages.night_page import night_report
 
         reference = args.reference and read_hypnogram(
             args.reference, scheme=args.scheme, start=recording.start

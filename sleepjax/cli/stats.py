@@ -152,7 +152,7 @@ def _night(path: Path, reference_path: Path | None, args: argparse.Namespace) ->
 
 
 def _in_full(night: dict[str, Any]) -> str:
-    from sleepjax.reports import statistics as tables
+    from sleepjax.reports import cells as tables
 
     scorings = (
         {"Scored": night, "Reference": night["reference"]}
@@ -171,7 +171,7 @@ def _in_full(night: dict[str, Any]) -> str:
 
 
 def _print(nights: list[dict[str, Any]], several: bool, args: argparse.Namespace) -> None:
-    from sleepjax.reports import statistics as tables
+    from sleepjax.reports import cells as tables
 
     if args.lights_off is None and any(n["time_in_bed_min"] > _LONG_IN_BED_MIN for n in nights):
         _log.info(

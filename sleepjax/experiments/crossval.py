@@ -75,7 +75,7 @@ def check_own_folder(workdir: Path, runs: Iterable[Path], outputs: Iterable[str]
 
 
 def _gather(config: Experiment, workdir: Path, finished: Sequence[bool]) -> dict[str, Any]:
-    from sleepjax.reports.run import run_report
+    from sleepjax.reports.pages.run_page import run_report
 
     results = {k: read_results(workdir / f"fold-{k}") for k, done in enumerate(finished) if done}
     folds = {str(k): metrics for k, (metrics, _) in results.items()}

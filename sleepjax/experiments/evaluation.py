@@ -160,7 +160,7 @@ def _write(
     workdir: Path,
     output: Path,
 ) -> None:
-    from sleepjax.reports.run import run_report
+    from sleepjax.reports.pages.run_page import run_report
 
     name, config = workdir.resolve().name, dataclasses.asdict(trained.info.config)
     history = read_history(workdir)

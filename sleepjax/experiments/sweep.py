@@ -65,7 +65,7 @@ def run_sweep(sweep: Sweep, jobs: Sequence[Job], workdir: Path, one_fold: bool =
 def _tabulate(sweep: Sweep, jobs: Sequence[Job], workdir: Path) -> str:
     from sleepjax.experiments.comparison import compare
     from sleepjax.io.atomic import replacing, write_text
-    from sleepjax.reports.sweep import sweep_png, sweep_report
+    from sleepjax.reports.pages.sweep_page import sweep_png, sweep_report
     from sleepjax.reports.table import csv_table, markdown_table
 
     runs = {label: [job.workdir for job in jobs if job.label == label] for label in sweep.variants}

@@ -8,7 +8,7 @@ import sleepjax
 from sleepjax.config.data import DataSpec
 from sleepjax.config.fields import SplitSpec
 from sleepjax.datasets.prepared.preparing import prepare
-from sleepjax.reports import explanation
+from sleepjax.reports.pages import explanation_page as explanation
 from sleepjax.storage.trained import write_export
 from tests.explain.examples import spectral
 from tests.files import Signal, eeg, write_edf, write_lines

@@ -6,8 +6,8 @@ from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
 from sleepjax.errors import InputError
-from sleepjax.reports import evidence_plots, hilbert_plots
-from sleepjax.reports.style import STAGE_COLOURS
+from sleepjax.reports.plots import evidence_plots, hilbert_plots
+from sleepjax.reports.plots.style import STAGE_COLOURS
 from tests.explain.examples import made_up
 
 NIGHT = made_up()

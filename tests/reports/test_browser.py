@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from selenium.webdriver import ActionChains, Keys
 
-from sleepjax.reports.explanation import explanation_report
-from sleepjax.reports.night import night_report
-from sleepjax.reports.run import run_report
-from sleepjax.reports.sweep import sweep_report
+from sleepjax.reports.pages.explanation_page import explanation_report
+from sleepjax.reports.pages.night_page import night_report
+from sleepjax.reports.pages.run_page import run_report
+from sleepjax.reports.pages.sweep_page import sweep_report
 from sleepjax.reports.table import Row
 from tests.explain.examples import made_up
 from tests.reports.results import HISTORY, MARKUP, metrics_of, night, recorded

@@ -8,11 +8,11 @@ import pytest
 
 from sleepjax.errors import InputError
 from sleepjax.io import Hypnogram
-from sleepjax.reports.night import least_certain, longest_disagreements, night_report
-from sleepjax.reports.run import run_report
-from sleepjax.reports.signals import packed_traces
-from sleepjax.reports.sweep import sweep_report
+from sleepjax.reports.pages.night_page import least_certain, longest_disagreements, night_report
+from sleepjax.reports.pages.run_page import run_report
+from sleepjax.reports.pages.sweep_page import sweep_report
 from sleepjax.reports.table import Row
+from sleepjax.reports.traces import packed_traces
 from tests.reports.results import HISTORY, metrics_of, night, recorded
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -9,9 +9,10 @@ from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
 from sleepjax.io import Hypnogram
-from sleepjax.reports import curves, night_plots, page, score_plots
-from sleepjax.reports.style import STAGE_COLOURS
-from sleepjax.reports.sweep import plot_sweep, sweep_png
+from sleepjax.reports.pages import rendering as page
+from sleepjax.reports.pages.sweep_page import plot_sweep, sweep_png
+from sleepjax.reports.plots import curves, night_plots, score_plots
+from sleepjax.reports.plots.style import STAGE_COLOURS
 from sleepjax.reports.table import Row
 from tests.reports.results import HISTORY, START, metrics_of, night, recorded
 

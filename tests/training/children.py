@@ -28,7 +28,12 @@ from tests.tiny import tiny_flags
 PATIENCE_S = 300  # Only a hang takes this long.
 _CONTEXT = multiprocessing.get_context("forkserver")
 _CONTEXT.set_forkserver_preload(
-    ["sleepjax.experiments.run", "sleepjax.reports.run", "tensorboardX", "tests.training.children"]
+    [
+        "sleepjax.experiments.run",
+        "sleepjax.reports.pages.run_page",
+        "tensorboardX",
+        "tests.training.children",
+    ]
 )
 
 

@@ -6,11 +6,11 @@ from typing import Any
 
 from sleepjax.analysis.scored import ScoredNight
 from sleepjax.io.scorings.hypnogram import Hypnogram
-from sleepjax.reports import curves
-from sleepjax.reports.night_plots import plot_comparison
-from sleepjax.reports.page import panel, render, strip
-from sleepjax.reports.score_plots import plot_calibration, plot_confusion, plot_subjects
-from sleepjax.reports.statistics import per_stage_cells
+from sleepjax.reports.cells import per_stage_cells
+from sleepjax.reports.pages.rendering import panel, render, strip
+from sleepjax.reports.plots import curves
+from sleepjax.reports.plots.night_plots import plot_comparison
+from sleepjax.reports.plots.score_plots import plot_calibration, plot_confusion, plot_subjects
 from sleepjax.reports.text import marks
 
 _WORST_DRAWN = 3

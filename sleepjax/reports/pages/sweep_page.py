@@ -6,9 +6,9 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
-from sleepjax.reports.page import panel, picture, render
-from sleepjax.reports.score_plots import plot_calibration, plot_confusion, plot_subjects
-from sleepjax.reports.style import ACCENT, ALERT, FAINT, GREY, PANEL, axes, plain_label
+from sleepjax.reports.pages.rendering import panel, picture, render
+from sleepjax.reports.plots.score_plots import plot_calibration, plot_confusion, plot_subjects
+from sleepjax.reports.plots.style import ACCENT, ALERT, FAINT, GREY, PANEL, axes, plain_label
 from sleepjax.reports.table import SCORES, Row, row_figures, table_cells
 from sleepjax.stages import EPOCH_S
 

@@ -14,8 +14,8 @@ from sleepjax.errors import InputError
 from sleepjax.io.scorings.hypnogram import Hypnogram
 from sleepjax.io.signals.recording import Recording
 from sleepjax.reports import text
-from sleepjax.reports.signals import epoch_spectra, scored_rows, unit_of
-from sleepjax.reports.style import ALERT, INK, STAGE_COLOURS, WIDE, axes, plain_label
+from sleepjax.reports.plots.style import ALERT, INK, STAGE_COLOURS, WIDE, axes, plain_label
+from sleepjax.reports.traces import epoch_spectra, scored_rows, unit_of
 from sleepjax.stages import EPOCH_S, N1, N2, N3, REM, STAGES, UNSCORED, W
 
 _TOP_DOWN = (W, REM, N1, N2, N3)

@@ -12,11 +12,12 @@ from sleepjax.analysis.statistics import sleep_statistics
 from sleepjax.io.clock import UNDATED
 from sleepjax.io.scorings.hypnogram import Hypnogram
 from sleepjax.io.signals.recording import Recording
-from sleepjax.reports import night_plots, statistics
-from sleepjax.reports.page import panel, render, strip
-from sleepjax.reports.score_plots import plot_confusion
-from sleepjax.reports.signals import packed_traces, scored_rows, unit_of
+from sleepjax.reports import cells as statistics
+from sleepjax.reports.pages.rendering import panel, render, strip
+from sleepjax.reports.plots import night_plots
+from sleepjax.reports.plots.score_plots import plot_confusion
 from sleepjax.reports.text import clock, percent
+from sleepjax.reports.traces import packed_traces, scored_rows, unit_of
 from sleepjax.stages import EPOCH_S, UNSCORED, stage_name
 
 _LISTED = 8

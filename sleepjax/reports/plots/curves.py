@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from sleepjax.reports.style import ACCENT, ALERT, GREY, INK, axes
+from sleepjax.reports.plots.style import ACCENT, ALERT, GREY, INK, axes
 
 Histories = Mapping[str, Sequence[Mapping[str, Any]]]
 """The rows of `history.jsonl` of each run, by label."""

@@ -9,11 +9,11 @@ from matplotlib.axes import Axes
 
 from sleepjax.explain.embedding import Embedding
 from sleepjax.explain.night import ExplainedEpoch, Explanation
-from sleepjax.reports import evidence_plots as evidence
-from sleepjax.reports import hilbert_plots as hilbert
-from sleepjax.reports.night_plots import plot_hypnogram, probabilities_of
-from sleepjax.reports.page import Draw, panel, picture, render, strip
-from sleepjax.reports.style import ALERT, WIDE
+from sleepjax.reports.pages.rendering import Draw, panel, picture, render, strip
+from sleepjax.reports.plots import evidence_plots as evidence
+from sleepjax.reports.plots import hilbert_plots as hilbert
+from sleepjax.reports.plots.night_plots import plot_hypnogram, probabilities_of
+from sleepjax.reports.plots.style import ALERT, WIDE
 from sleepjax.reports.text import clock, percent
 from sleepjax.stages import EPOCH_S, STAGES, UNSCORED, stage_name
 

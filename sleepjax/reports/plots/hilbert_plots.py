@@ -4,8 +4,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from sleepjax.explain.hilbert import BIN_HZ, RATE_HZ, Modes, hilbert_spectrum, marginal_spectrum
-from sleepjax.reports.evidence_plots import epoch_axis
-from sleepjax.reports.style import ACCENT, GREY, INK, STAGE_COLOURS, WIDE, axes
+from sleepjax.reports.plots.evidence_plots import epoch_axis
+from sleepjax.reports.plots.style import ACCENT, GREY, INK, STAGE_COLOURS, WIDE, axes
 from sleepjax.stages import EPOCH_S, STAGES
 
 _TOP_HZ = 30

@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from sleepjax.errors import InputError, unknown
-from sleepjax.reports.style import FAINT, GREY, INK, STAGE_COLOURS, WIDE, axes, plain_label
+from sleepjax.reports.plots.style import FAINT, GREY, INK, STAGE_COLOURS, WIDE, axes, plain_label
 from sleepjax.stages import EPOCH_S, STAGES, UNSCORED
 
 if TYPE_CHECKING:

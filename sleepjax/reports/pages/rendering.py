@@ -22,7 +22,8 @@ from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from sleepjax import __version__
-from sleepjax.reports import style, text
+from sleepjax.reports import text
+from sleepjax.reports.plots import style
 from sleepjax.stages import STAGES
 
 Draw = Callable[[Axes], object]
@@ -103,7 +104,7 @@ def strip(draw: Draw, kind: str = "png") -> Strip:
 @cache
 def _templates() -> jinja2.Environment:
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("sleepjax.reports"),
+        loader=jinja2.PackageLoader("sleepjax.reports.pages"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from sleepjax.analysis.metrics import defined, ratio
 from sleepjax.reports import text
-from sleepjax.reports.style import ACCENT, FAINT, GREY, INK, axes, plain_label
+from sleepjax.reports.plots.style import ACCENT, FAINT, GREY, INK, axes, plain_label
 from sleepjax.stages import STAGES
 
 _NAMED_SUBJECTS = 20
