@@ -13,7 +13,7 @@ from sleepjax.datasets.cohorts.simulator import simulate_night
 from sleepjax.devices import data_mesh
 from sleepjax.io.signals.epochs import cut_epochs
 from sleepjax.models import MODELS
-from sleepjax.preprocessing.night import preprocess
+from sleepjax.preprocessing.preprocess import preprocess
 from sleepjax.training import step
 
 GPUS, FLOPS_EACH = 8, 10e12  # An assumption, for the estimate: what each GPU sustains in float32.

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from sleepjax.analysis.statistics import sleep_statistics
     from sleepjax.errors import InputError, InputWarning
     from sleepjax.io import Hypnogram, Recording, read_hypnogram, read_recording, write_hypnogram
-    from sleepjax.scoring.stager import load
+    from sleepjax.scoring.staging import load
 
 __version__ = "0.1.0"
 __all__ = [
@@ -33,7 +33,7 @@ _HOMES = {
     "InputWarning": "errors",
     "Recording": "io",
     "agreement": "analysis.metrics",
-    "load": "scoring.stager",
+    "load": "scoring.staging",
     "read_hypnogram": "io",
     "read_recording": "io",
     "sleep_statistics": "analysis.statistics",

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from sleepjax.analysis.metrics import defined, overall_scores
-from sleepjax.analysis.scored import ScoredNight, subject_confusions
+from sleepjax.analysis.predictions import ScoredNight, subject_confusions
 from sleepjax.errors import InputError
 
 _DRAWS = 2000

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from sleepjax.analysis.metrics import defined, ratio
-from sleepjax.analysis.scored import ScoredNight
+from sleepjax.analysis.predictions import ScoredNight
 from sleepjax.stages import UNSCORED
 
 _EDGES = np.arange(16) / 15

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sleepjax.analysis.alignment import on_epochs_of, stage_codes
+from sleepjax.analysis.overlap import on_epochs_of, stage_codes
 from sleepjax.errors import InputError
 from sleepjax.io.scorings.hypnogram import Hypnogram
 from sleepjax.stages import STAGES, UNSCORED

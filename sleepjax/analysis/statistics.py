@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sleepjax.analysis.alignment import stage_codes
 from sleepjax.analysis.metrics import confusion_matrix, defined, ratio
+from sleepjax.analysis.overlap import stage_codes
 from sleepjax.errors import InputError, warn
 from sleepjax.io.clock import UNDATED
 from sleepjax.io.scorings.hypnogram import Hypnogram

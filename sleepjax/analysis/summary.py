@@ -8,7 +8,7 @@ import numpy as np
 from sleepjax.analysis.bootstrap import intervals
 from sleepjax.analysis.calibration import calibration
 from sleepjax.analysis.metrics import defined, overall_scores, scores
-from sleepjax.analysis.scored import ScoredNight, subject_confusions
+from sleepjax.analysis.predictions import ScoredNight, subject_confusions
 from sleepjax.stages import STAGES, UNSCORED
 
 __all__ = ["ScoredNight", "summarise"]

@@ -41,7 +41,7 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
     for name, summary in _COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         if name in argv[:1]:
-            module = importlib.import_module(f"sleepjax.cli.{name}")
+            module = importlib.import_module(f"sleepjax.cli.commands.{name}")
             module.add_arguments(command)
             command.set_defaults(run=module.run)
     argv, overrides = _split_overrides(argv or ["--help"])

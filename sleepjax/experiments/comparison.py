@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from sleepjax.analysis.bootstrap import paired_difference
-from sleepjax.analysis.scored import ScoredNight
+from sleepjax.analysis.predictions import ScoredNight
 from sleepjax.errors import InputError
 from sleepjax.reports.table import Row
 from sleepjax.storage.results import read_results

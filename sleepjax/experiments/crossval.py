@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from filelock import FileLock
 
-from sleepjax.analysis.scored import ScoredNight
+from sleepjax.analysis.predictions import ScoredNight
 from sleepjax.analysis.summary import summarise
 from sleepjax.config.fields import Experiment
 from sleepjax.datasets.prepared.preparing import prepare

@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from sleepjax.analysis.scored import ScoredNight
+from sleepjax.analysis.predictions import ScoredNight
 from sleepjax.analysis.summary import summarise
 from sleepjax.config.data import DataSpec
 from sleepjax.config.fields import SplitSpec
@@ -19,7 +19,7 @@ from sleepjax.devices import on_leader
 from sleepjax.errors import InputError, warn
 from sleepjax.io.atomic import write_text
 from sleepjax.pipeline.splits import make_split
-from sleepjax.scoring.scorer import make_scorer
+from sleepjax.scoring.network import make_scorer
 from sleepjax.storage.history import read_history
 from sleepjax.storage.results import check_replaceable, read_metrics, write_results
 from sleepjax.storage.run_folder import check_same_data

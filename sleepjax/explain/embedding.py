@@ -12,10 +12,10 @@ import numpy as np
 from jax import Array
 
 from sleepjax.errors import InputError
+from sleepjax.explain.calls import Network, network_of, slices
 from sleepjax.explain.layers import find_layer, tapped
-from sleepjax.explain.readings import Network, network_of, slices
 from sleepjax.preprocessing.windows import cut
-from sleepjax.scoring.scorer import make_scorer
+from sleepjax.scoring.network import make_scorer
 from sleepjax.storage.trained import Trained
 
 _log = logging.getLogger(__name__)

@@ -16,8 +16,8 @@ import numpy as np
 from flax import linen as nn
 from jax import Array
 
+from sleepjax.explain.calls import Network, Reading, readings, slices
 from sleepjax.explain.layers import Layer, tapped
-from sleepjax.explain.readings import Network, Reading, readings, slices
 
 
 def grad_cam(

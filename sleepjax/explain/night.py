@@ -7,19 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from sleepjax.analysis.alignment import on_epochs_of
+from sleepjax.analysis.overlap import on_epochs_of
 from sleepjax.config.fields import Preprocessing
 from sleepjax.errors import InputError, unknown
 from sleepjax.explain.attribution import integrated_gradients, neighbour_weights
+from sleepjax.explain.calls import Network, network_of
 from sleepjax.explain.embedding import POINTS, Embedding, Source, embed
 from sleepjax.explain.gradcam import grad_cam
 from sleepjax.explain.hilbert import Modes, decompose, mode_histograms
 from sleepjax.explain.layers import Layer, find_layer
-from sleepjax.explain.readings import Network, network_of
 from sleepjax.io import Hypnogram, Recording
 from sleepjax.io.signals.epochs import cut_epochs
 from sleepjax.preprocessing.spectrogram import bin_frequencies
-from sleepjax.scoring.stager import Stager
+from sleepjax.scoring.staging import Stager
 from sleepjax.stages import EPOCH_S, STAGES, UNSCORED
 
 _log = logging.getLogger(__name__)

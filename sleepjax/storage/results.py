@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sleepjax.analysis.scored import ScoredNight
+from sleepjax.analysis.predictions import ScoredNight
 from sleepjax.errors import InputError
 from sleepjax.io.atomic import replacing, write_json
 from sleepjax.io.scorings.hypnogram import Hypnogram

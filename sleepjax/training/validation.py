@@ -8,7 +8,7 @@ import numpy as np
 
 from sleepjax.analysis.calibration import fit_temperature
 from sleepjax.analysis.metrics import scores
-from sleepjax.analysis.scored import ScoredNight
+from sleepjax.analysis.predictions import ScoredNight
 from sleepjax.config.fields import TrainSpec
 from sleepjax.datasets.prepared.index import PreparedNight
 from sleepjax.devices import sum_over_processes

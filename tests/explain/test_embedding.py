@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from sleepjax.errors import InputError
+from sleepjax.explain.calls import network_of
 from sleepjax.explain.embedding import Source, embed, epoch_features, tsne
-from sleepjax.explain.readings import network_of
-from sleepjax.scoring.scorer import make_scorer
+from sleepjax.scoring.network import make_scorer
 from tests.explain.examples import spectral, untrained
 from tests.models.tools import noise
 

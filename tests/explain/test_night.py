@@ -6,7 +6,7 @@ import pytest
 from sleepjax.errors import InputError
 from sleepjax.explain.night import explain, most_confident
 from sleepjax.io import Hypnogram, Recording
-from sleepjax.scoring.stager import Stager
+from sleepjax.scoring.staging import Stager
 from tests.explain.examples import spectral, untrained
 from tests.models.tools import noise
 

@@ -33,7 +33,7 @@ from sleepjax.datasets.prepared.index import (
 )
 from sleepjax.errors import InputError, warn
 from sleepjax.io.progress import progress_bar
-from sleepjax.preprocessing.night import needs_microvolts, preprocess
+from sleepjax.preprocessing.preprocess import needs_microvolts, preprocess
 
 _log = logging.getLogger(__name__)
 _PREPROCESSING_CODE = Path(__file__).parents[2] / "preprocessing"

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from sleepjax.analysis.alignment import on_epochs_of
 from sleepjax.analysis.metrics import agreement
+from sleepjax.analysis.overlap import on_epochs_of
 from sleepjax.analysis.statistics import sleep_statistics
 from sleepjax.io.clock import UNDATED
 from sleepjax.io.scorings.hypnogram import Hypnogram

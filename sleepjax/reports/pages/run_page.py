@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
-from sleepjax.analysis.scored import ScoredNight
+from sleepjax.analysis.predictions import ScoredNight
 from sleepjax.io.scorings.hypnogram import Hypnogram
 from sleepjax.reports.cells import per_stage_cells
 from sleepjax.reports.pages.rendering import panel, render, strip

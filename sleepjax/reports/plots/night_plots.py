@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import to_rgba_array
 
-from sleepjax.analysis.alignment import on_epochs_of
+from sleepjax.analysis.overlap import on_epochs_of
 from sleepjax.errors import InputError
 from sleepjax.io.scorings.hypnogram import Hypnogram
 from sleepjax.io.signals.recording import Recording

@@ -5,7 +5,7 @@ from sleepjax.config.fields import Preprocessing
 from sleepjax.errors import InputError
 from sleepjax.io.signals.epochs import Epochs
 from sleepjax.preprocessing.emd import intrinsic_modes
-from sleepjax.preprocessing.night import preprocess
+from sleepjax.preprocessing.preprocess import preprocess
 from sleepjax.preprocessing.spectrogram import bin_frequencies
 
 

@@ -13,9 +13,9 @@ from sleepjax.errors import InputError, warn
 from sleepjax.io import Hypnogram, Recording, list_channels, read_recording
 from sleepjax.io.signals.channels import find_channel
 from sleepjax.io.signals.epochs import cut_epochs
-from sleepjax.preprocessing.night import needs_microvolts, preprocess
+from sleepjax.preprocessing.preprocess import needs_microvolts, preprocess
 from sleepjax.preprocessing.quality import clipped_share
-from sleepjax.scoring.scorer import make_scorer
+from sleepjax.scoring.network import make_scorer
 from sleepjax.stages import UNSCORED
 from sleepjax.storage.trained import BUNDLED, Trained, read_trained
 

@@ -16,7 +16,7 @@ from sleepjax.stages import STAGES
 if TYPE_CHECKING:
     from sleepjax.explain.embedding import Embedding
     from sleepjax.explain.night import Explanation
-    from sleepjax.scoring.stager import Stager
+    from sleepjax.scoring.staging import Stager
     from sleepjax.storage.trained import Trained
 
 _log = logging.getLogger(__name__)
@@ -62,7 +62,7 @@ def run(args: argparse.Namespace) -> None:
         raise InputError(f"--scheme {args.scheme} describes a --reference. Give one.")
     _earlier_files(args.output, args.overwrite)
     tune_for_scoring()
-    from sleepjax.scoring.stager import load
+    from sleepjax.scoring.staging import load
 
     stager = load(args.model)
     trained = stager._trained

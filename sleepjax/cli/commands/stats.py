@@ -130,8 +130,8 @@ def _statistics(path: Path, hypnogram: "Hypnogram", args: argparse.Namespace) ->
 
 
 def _night(path: Path, reference_path: Path | None, args: argparse.Namespace) -> dict[str, Any]:
-    from sleepjax.analysis.alignment import on_clock_of
     from sleepjax.analysis.metrics import agreement
+    from sleepjax.analysis.overlap import on_clock_of
 
     scored = _read(path, args)
     if reference_path is None:

@@ -16,7 +16,7 @@ from sleepjax.io.atomic import write_text
 from sleepjax.io.scorings.scored_csv import csv_text
 
 if TYPE_CHECKING:
-    from sleepjax.scoring.stager import Stager
+    from sleepjax.scoring.staging import Stager
 
 _log = logging.getLogger(__name__)
 
@@ -46,7 +46,7 @@ def run(args: argparse.Namespace) -> int:
         raise InputError("--reference needs --report and a single recording.")
     outputs = _outputs(recordings, args)
     tune_for_scoring()
-    from sleepjax.scoring.stager import load
+    from sleepjax.scoring.staging import load
 
     stager, failures = load(args.model), 0
     for recording, output in zip(recordings, outputs, strict=True):
