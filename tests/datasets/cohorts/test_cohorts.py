@@ -65,7 +65,7 @@ def test_a_slow_first_channel_does_not_slow_the_others(miniature):
 
 @pytest.mark.filterwarnings("ignore:.*subjects that the data set lacks")
 @pytest.mark.parametrize(
-    "config", [path.stem for path in sorted(Path(__file__).parents[2].glob("configs/[!_]*.py"))]
+    "config", [path.stem for path in sorted(Path(__file__).parents[3].glob("configs/[!_]*.py"))]
 )
 def test_every_config_finds_its_channels_in_every_cohort(config, miniature):
     for name in MINIATURES:
