@@ -2,7 +2,11 @@
 
 import difflib
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_SPELLINGS: ContextVar[Mapping[str, str]] = ContextVar("spellings")
 
 
 class InputError(ValueError):
@@ -24,6 +28,21 @@ class InputWarning(UserWarning):
 def warn(message: str) -> None:
     """Issues an `InputWarning`, which the command prints as one `warning:` line."""
     warnings.warn(message, InputWarning, stacklevel=2)
+
+
+def option(name: str) -> str:
+    """How the user sets a reader's option, for advice: `--name`, unless `spelled` says else."""
+    return _SPELLINGS.get({}).get(name, f"--{name}")
+
+
+@contextmanager
+def spelled(options: Mapping[str, str]) -> Iterator[None]:
+    """Has the readers' advice name the caller's own flags or fields."""
+    token = _SPELLINGS.set(options)
+    try:
+        yield
+    finally:
+        _SPELLINGS.reset(token)
 
 
 def unknown(what: str, value: object, choices: Iterable[str]) -> InputError:

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from sleepjax.config.data import DataSpec
-from sleepjax.errors import InputError
+from sleepjax.errors import InputError, spelled
 from sleepjax.io import Hypnogram, Recording, align, list_channels, read_hypnogram, read_recording
 from sleepjax.io.signals.channels import find_channel, rank_eeg
 from sleepjax.io.signals.epochs import Epochs
@@ -17,13 +17,12 @@ from sleepjax.io.signals.resampling import resample_with_gaps
 from sleepjax.stages import EPOCH_S, UNSCORED
 
 _EOG = re.compile(r"eog|eye|(?<![a-z])([lr]oc|e[12])(?!\d)", re.IGNORECASE)
-# The readers' advice names the flags of the commands for single files.
 _FIELDS = {
-    "--channel": "channels",
-    "--column": "stage_column",
-    "--epoch-s": "label_epoch_s",
-    "--scheme": "scheme",
-    "--unit": "unit",
+    "channel": "--config.data.channels",
+    "column": "--config.data.stage_column",
+    "epoch-s": "--config.data.label_epoch_s",
+    "scheme": "--config.data.scheme",
+    "unit": "--config.data.unit",
 }
 
 
@@ -57,7 +56,7 @@ class Reader:
         if len(labels) > 1:
             names = " and ".join(repr(path.name) for path in labels)
             raise InputError(f"{signal.name} fits several hypnograms: {names}. {advice}")
-        try:
+        with spelled(_FIELDS):
             recording = self._recording(spec, signal)
             try:
                 hypnogram = self._hypnogram(spec, labels[0] if labels else signal, recording)
@@ -66,10 +65,6 @@ class Reader:
                     raise
                 raise InputError(f"{signal.name} has no hypnogram. {advice}") from None
             return align(recording, hypnogram)
-        except InputError as error:
-            flags = rf"(?<= )({'|'.join(_FIELDS)})\b"
-            message = re.sub(flags, lambda flag: f"--config.data.{_FIELDS[flag[0]]}", str(error))
-            raise InputError(message) from None
 
     def _recording(self, spec: DataSpec, path: Path) -> Recording:
         if not spec.channels and not self.usual:

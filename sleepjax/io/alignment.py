@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sleepjax.errors import InputError, warn
+from sleepjax.errors import InputError, option, warn
 from sleepjax.io.clock import seconds_after
 from sleepjax.io.scorings.hypnogram import Hypnogram
 from sleepjax.io.signals.epochs import Epochs, cut_epochs
@@ -37,7 +37,8 @@ def align(recording: Recording, hypnogram: Hypnogram) -> tuple[Epochs, np.ndarra
     if lost > max(_ALWAYS_ALLOWED, _MAX_OUTSIDE * count) or not inside.any():
         raise InputError(
             f"{counts}, and {lost} scored ones lie outside the signal. It is likely the wrong "
-            f"file; if its epochs do not last {EPOCH_S} s, state their length with --epoch-s."
+            f"file; if its epochs do not last {EPOCH_S} s, state their length with "
+            f"{option('epoch-s')}."
         )
     if not inside.all() or positions[-1] < count - 1:
         warn(f"{counts}. Stages are kept for the {inside.sum()} epochs that both cover.")

@@ -3,7 +3,6 @@
 import argparse
 import json
 import logging
-import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -13,7 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sleepjax.cli.console import print_error
-from sleepjax.errors import InputError, warn
+from sleepjax.errors import InputError, spelled, warn
 
 if TYPE_CHECKING:
     from sleepjax.io import Hypnogram
@@ -101,11 +100,10 @@ def _read(path: Path, args: argparse.Namespace, prefix: str = "") -> "Hypnogram"
 
     start = datetime.combine(UNDATED, args.start) if isinstance(args.start, time) else args.start
     options = {name: getattr(args, prefix + name) for name in ("scheme", "column", "epoch_s")}
-    try:
+    with spelled(
+        {name.replace("_", "-"): f"--{prefix}{name}".replace("_", "-") for name in options}
+    ):
         hypnogram = read_hypnogram(path, start=start, **options)
-    except InputError as error:  # The readers' advice names the flags without the prefix.
-        flag = "--" + prefix.replace("_", "-")
-        raise InputError(re.sub("--(?=scheme|column|epoch-s)", flag, str(error))) from None
     return replace(hypnogram, start=hypnogram.start or start)
 
 

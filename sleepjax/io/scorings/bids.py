@@ -3,7 +3,7 @@
 import json
 from pathlib import Path
 
-from sleepjax.errors import warn
+from sleepjax.errors import option, warn
 from sleepjax.io.limits import check_size, parsing
 from sleepjax.io.scorings.spreadsheets import decode_text
 from sleepjax.io.scorings.stage_names import stage_of
@@ -45,7 +45,8 @@ def _read(sidecar: Path) -> dict[str, dict[str, int | str]]:
             if unknown := [texts[k] for k in codes if codes[k] is None and k.lstrip("-").isdigit()]:
                 warn(
                     f"{sidecar.name} has the levels {unknown}, which are no stages and are left "
-                    "unscored. If one is a stage, give every digit's meaning with --scheme."
+                    f"unscored. If one is a stage, give every digit's meaning with "
+                    f"{option('scheme')}."
                 )
             found[column.lower()] = {
                 level: UNSCORED if code is None else code

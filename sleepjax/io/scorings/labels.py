@@ -10,7 +10,7 @@ from datetime import datetime
 
 import numpy as np
 
-from sleepjax.errors import InputError, warn
+from sleepjax.errors import InputError, option, warn
 from sleepjax.io.limits import check_duration
 from sleepjax.io.scorings.hypnogram import Hypnogram
 from sleepjax.io.scorings.stage_names import Scheme, claims_to_be_stage, decode
@@ -52,12 +52,14 @@ def place(labels: Labels, name: str, scheme: Scheme | None, epoch_s: float | Non
         seen = [text[:40] for text, _ in Counter(labels.texts).most_common(5)]
         raise InputError(
             f"{name} holds no sleep stages{f', only texts such as {seen}' if seen else ''}. Give "
-            "the scoring, or say what its texts mean, as in --scheme 'light=N2,deep=N3'."
+            f"the scoring, or say what its texts mean, as in {option('scheme')} 'light=N2,deep=N3'."
         )
     codes = np.array([known.get(text, _NO_STAGE) for text in labels.texts])
     epoch_s = labels.epoch_s if epoch_s is None else epoch_s
     if epoch_s is not None and not 0.001 <= epoch_s <= 3600:
-        raise InputError(f"{name}: epochs of {epoch_s:g} s are not possible. Set --epoch-s.")
+        raise InputError(
+            f"{name}: epochs of {epoch_s:g} s are not possible. Set {option('epoch-s')}."
+        )
     odd = {
         text for text in distinct if text not in known and (claims_to_be_stage(text) or not timed)
     }
@@ -105,7 +107,7 @@ def _warn_of_unknown(texts: Sequence[str], unknown: np.ndarray, name: str) -> No
         listed = ", ".join(f"{text!r} ({count})" for text, count in counts.most_common(5))
         warn(
             f"{name} has epochs whose labels are no stage, and they are left unscored: {listed}. "
-            f"If one is a stage, say so, as in --scheme '{next(iter(counts))}=W'."
+            f"If one is a stage, say so, as in {option('scheme')} '{next(iter(counts))}=W'."
         )
 
 

@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Collection, Mapping
 
-from sleepjax.errors import InputError
+from sleepjax.errors import InputError, option
 from sleepjax.stages import N1, N2, N3, REM, UNSCORED, W
 
 Scheme = str | Mapping[int, int | str] | Mapping[str, int | str]
@@ -123,14 +123,14 @@ def decode(
         if not values <= beside_names:
             raise InputError(
                 f"{name} gives its stages as the digits {sorted(values)[:12]}, whose meaning "
-                f"differs between labs. Choose a scheme with --scheme: {_CHOICES}."
+                f"differs between labs. Choose a scheme with {option('scheme')}: {_CHOICES}."
             )
         table = _REM_5
     for text, digit in digits.items():
         if digit not in table:
             raise InputError(
                 f"{name} has the stage code {text!r}, which is not among its scheme's "
-                f"{sorted(table, key=str)}. Choose another with --scheme: {_CHOICES}."
+                f"{sorted(table, key=str)}. Choose another with {option('scheme')}: {_CHOICES}."
             )
         codes[text] = table[digit]
     return codes | {text: table[fold(text)] for text in texts if fold(text) in table}

@@ -12,7 +12,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from datetime import datetime
 
-from sleepjax.errors import InputError
+from sleepjax.errors import InputError, option
 from sleepjax.io.clock import parse_clock, to_datetimes
 from sleepjax.io.scorings.labels import Labels
 from sleepjax.io.scorings.spreadsheets import Table, number
@@ -132,7 +132,8 @@ def _stage_column(
             if column.casefold() in (folded := [choice.casefold() for choice in choices]):
                 return folded.index(column.casefold())
         raise InputError(
-            f"{body.name} has no column {column!r}; it has {names[:30]}. Choose one with --column."
+            f"{body.name} has no column {column!r}; it has {names[:30]}. Choose one with "
+            f"{option('column')}."
         )
     cells = list(zip(*body.rows, strict=True))
     scores = [_score(title, cells[i], levels, words) for i, title in enumerate(titles)]
@@ -145,7 +146,7 @@ def _stage_column(
     if len({tuple(stage_of(c) if best[1] else c for c in cells[i]) for i in tied}) > 1:
         raise InputError(
             f"{body.name} may have stages in the columns {[names[i] for i in tied[:30]]}. "
-            "Choose one with --column."
+            f"Choose one with {option('column')}."
         )
     if fold(titles[tied[0]]) == "stagehum":
         _log.info("%s: using the column 'stage_hum'.", body.name)

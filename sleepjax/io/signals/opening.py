@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from sleepjax.errors import InputError, warn
+from sleepjax.errors import InputError, option, warn
 from sleepjax.io.limits import MAX_SAMPLES, check_duration, first_bytes
 from sleepjax.io.signals import edf, mne_formats, units, wfdb_formats
 from sleepjax.io.signals.channels import (
@@ -176,7 +176,7 @@ def _read_best(signals: Signals, factor: float | None, checked: bool) -> _Channe
     if not ranked:
         raise InputError(
             f"{signals.name} has no channel that is named like an EEG; it has "
-            f"{unique_labels(labels)}. Choose one with --channel."
+            f"{unique_labels(labels)}. Choose one with {option('channel')}."
         )
     problems = []
     for name in ranked:
@@ -221,7 +221,7 @@ def _read_channel(signals: Signals, name: str, factor: float | None, checked: bo
     if not known and any(factors):
         raise InputError(
             f"{where} is a difference of signals in {infos[0].unit!r} and {infos[1].unit!r}. "
-            "State their true unit with --unit."
+            f"State their true unit with {option('unit')}."
         )
     for info in infos:
         if not 1 <= round(samples := info.rate_hz * signals.duration_s) <= MAX_SAMPLES:
@@ -242,7 +242,7 @@ def _read_channel(signals: Signals, name: str, factor: float | None, checked: bo
     if size == 0 and may_be_eeg(label):
         raise InputError(f"{where} is flat or missing throughout. Choose another channel.")
     unit, low, high = infos[0].unit, *units.PLAUSIBLE_UV
-    advice = "State the true unit with --unit (unit= in Python): uV, mV or V."
+    advice = f"State the true unit with {option('unit')} (unit= in Python): uV, mV or V."
     if not known:
         warn(
             f"{where} has the unknown unit {unit!r} and an amplitude of {size:.3g}, so it is "
