@@ -14,11 +14,11 @@ import jax
 import numpy as np
 
 from sleepjax.datasets.cohorts.simulator import RATE_HZ, SimulatedNight, simulate_night
-from sleepjax.explain.calls import Network, network_of
 from sleepjax.explain.gradcam import grad_cam
 from sleepjax.explain.layers import find_layer
 from sleepjax.io.signals.epochs import cut_epochs
 from sleepjax.preprocessing.preprocess import preprocess
+from sleepjax.scoring.network import Network, network_of
 from sleepjax.stages import EPOCH_S, N2
 from sleepjax.storage.trained import read_trained
 

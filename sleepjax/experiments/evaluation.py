@@ -19,7 +19,7 @@ from sleepjax.devices import on_leader
 from sleepjax.errors import InputError, warn
 from sleepjax.io.atomic import write_text
 from sleepjax.pipeline.splits import make_split
-from sleepjax.scoring.network import make_scorer
+from sleepjax.scoring.network import network_of
 from sleepjax.storage.history import read_history
 from sleepjax.storage.results import check_replaceable, read_metrics, write_results
 from sleepjax.storage.run_folder import check_same_data
@@ -63,7 +63,7 @@ def evaluate_other(
     if seen := subjects_seen(trained, name, [night.subject for night in data.nights]):
         warn(f"the model was trained on subjects named {', '.join(seen)}: their scores leak.")
         protocol += f" This leaks: it was trained on {len(seen)} subjects with the same ids."
-    nights = score_nights(make_scorer(trained), data.nights)
+    nights = score_nights(network_of(trained), data.nights)
     metrics = _metrics(trained, nights, workdir) | {
         "dataset": spec.name,
         "data_fingerprint": data.fingerprint,
@@ -106,7 +106,7 @@ def evaluate_split(
     trained: Trained, test: Sequence[PreparedNight], workdir: Path, output: Path
 ) -> dict[str, Any] | None:
     """Scores the test side of the run's split. With nobody there, only a report is written."""
-    nights = score_nights(make_scorer(trained), test) if test else []
+    nights = score_nights(network_of(trained), test) if test else []
     metrics = _metrics(trained, nights, workdir) if nights else None
     on_leader(lambda: _write(trained, metrics, nights, workdir, output))
     return metrics

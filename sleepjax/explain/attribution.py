@@ -9,7 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from sleepjax.explain.calls import Network, Reading, readings, slices
+from sleepjax.explain.calls import Reading, readings
+from sleepjax.scoring.network import Network, slices
 
 _PATH = (np.arange(32, dtype=np.float32) + 0.5) / 32  # The midpoint rule, from 0 to 1.
 

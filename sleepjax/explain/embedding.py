@@ -12,10 +12,9 @@ import numpy as np
 from jax import Array
 
 from sleepjax.errors import InputError
-from sleepjax.explain.calls import Network, network_of, slices
 from sleepjax.explain.layers import find_layer, tapped
 from sleepjax.preprocessing.windows import cut
-from sleepjax.scoring.network import make_scorer
+from sleepjax.scoring.network import Network, network_of, probabilities, slices
 from sleepjax.storage.trained import Trained
 
 _log = logging.getLogger(__name__)
@@ -73,16 +72,16 @@ def embed(
     pool[np.random.default_rng(seed).permutation(np.flatnonzero(pool))[points:]] = False
     _log.info("Embedding %d epochs with t-SNE.", pool.sum())
     drawn = np.split(pool, np.cumsum([len(night.present) for night in nights])[:-1])
-    network, score, parts = network_of(trained), make_scorer(trained), []
+    network, parts = network_of(trained), []
     for night, epochs in zip(nights, map(np.flatnonzero, drawn), strict=True):
         if not len(epochs):
             continue
-        signal, probabilities = night.read(), night.probabilities
-        if probabilities is None:
-            probabilities = score(signal, night.present)
+        signal, shares = night.read(), night.probabilities
+        if shares is None:
+            shares = probabilities(network, signal, night.present)
         labels = np.full(len(epochs), -1) if night.reference is None else night.reference[epochs]
         features = epoch_features(network, signal, night.present, epochs)
-        parts.append(([night.name] * len(epochs), epochs, labels, features, probabilities[epochs]))
+        parts.append(([night.name] * len(epochs), epochs, labels, features, shares[epochs]))
     names, epochs, labels, features, shares = map(np.concatenate, zip(*parts, strict=True))
     outputs = np.log(np.maximum(shares, 1e-12))
     return Embedding(

@@ -16,8 +16,9 @@ import numpy as np
 from flax import linen as nn
 from jax import Array
 
-from sleepjax.explain.calls import Network, Reading, readings, slices
+from sleepjax.explain.calls import Reading, readings
 from sleepjax.explain.layers import Layer, tapped
+from sleepjax.scoring.network import Network, slices
 
 
 def grad_cam(

@@ -11,7 +11,6 @@ from sleepjax.analysis.overlap import on_epochs_of
 from sleepjax.config.fields import Preprocessing
 from sleepjax.errors import InputError, unknown
 from sleepjax.explain.attribution import integrated_gradients, neighbour_weights
-from sleepjax.explain.calls import Network, network_of
 from sleepjax.explain.embedding import POINTS, Embedding, Source, embed
 from sleepjax.explain.gradcam import grad_cam
 from sleepjax.explain.hilbert import Modes, decompose, mode_histograms
@@ -19,6 +18,8 @@ from sleepjax.explain.layers import Layer, find_layer
 from sleepjax.io import Hypnogram, Recording
 from sleepjax.io.signals.epochs import cut_epochs
 from sleepjax.preprocessing.spectrogram import bin_frequencies
+from sleepjax.scoring.inputs import model_inputs, read_for
+from sleepjax.scoring.network import Network, network_of, probabilities
 from sleepjax.scoring.staging import Stager
 from sleepjax.stages import EPOCH_S, STAGES, UNSCORED
 
@@ -106,26 +107,27 @@ def explain(
     """
     if stage is not None and stage not in STAGES:
         raise unknown("stage", stage, STAGES)
-    trained, night = stager._trained, stager._read(recording, channels)
+    trained = stager.trained
+    night, network = read_for(trained, recording, channels), network_of(trained)
     if len(night.channels) > len(trained.info.input.channels):
         raise InputError(
             f"the model reads one channel at a time, but got {', '.join(night.channels)} of "
             f"{night.name}. Choose one to explain."
         )
-    ((signal, present),) = stager._inputs(night)
-    probabilities = stager._scorer(signal, present)
-    stages = np.where(present, probabilities.argmax(axis=1), UNSCORED)
-    scored = Hypnogram(stages, probabilities, night.start)
+    ((signal, present),) = model_inputs(trained, night)
+    shares = probabilities(network, signal, present)
+    stages = np.where(present, shares.argmax(axis=1), UNSCORED)
+    scored = Hypnogram(stages, shares, night.start)
     labels = None if reference is None else on_epochs_of(reference, scored)
     _check_epochs(epochs, present, night.name)
 
-    network, steps, tap = network_of(trained), trained.preprocessing, None
+    steps, tap = trained.preprocessing, None
     if layer or not steps.spectrogram_s:
         shape = 1, network.sequence.length, network.samples or signal.shape[1], signal.shape[2]
         tap = find_layer(network.model, shape, layer)
-    source = Source(night.name, lambda: signal, present, labels, probabilities)
+    source = Source(night.name, lambda: signal, present, labels, shares)
     embedding = embed(trained, [source], points, seed)
-    chosen = list(dict.fromkeys(map(int, epochs))) or most_confident(probabilities, labels)
+    chosen = list(dict.fromkeys(map(int, epochs))) or most_confident(shares, labels)
     _log.info("Explaining the epochs %s.", ", ".join(map(str, chosen)))
     codes = stages[chosen].tolist() if stage is None else [STAGES.index(stage)] * len(chosen)
     explained = tuple(

@@ -1,34 +1,63 @@
-"""A trained model as a function from a preprocessed night to calibrated probabilities."""
+"""A model with its weights, as a function of a preprocessed night."""
 
-from collections.abc import Callable
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from flax import linen as nn
 
 from sleepjax.analysis.calibration import with_temperature
+from sleepjax.config.fields import Windows
 from sleepjax.errors import InputError
 from sleepjax.models import build_model
 from sleepjax.scoring.inference import night_probabilities, on_local_devices
+from sleepjax.storage.run_folder import ModelInput
 from sleepjax.storage.trained import Trained
 
 
-def make_scorer(trained: Trained) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
-    """`score(signal, present)`. An epoch longer than those trained on is scored in slices."""
-    config, shape = trained.info.config, trained.info.input.shape
+@dataclass(frozen=True, eq=False)
+class Network:
+    """A model with its weights, and how it is fed.
+
+    Attributes:
+        samples: The length of the slices in which it reads an epoch; `None` for spectrograms,
+            of which it pools any number of frames.
+        input: What it was trained on, if a night is to be checked against that.
+    """
+
+    model: nn.Module
+    variables: Mapping[str, Any]
+    sequence: Windows
+    samples: int | None = None
+    temperature: float = 1.0
+    input: ModelInput | None = None
+
+
+def network_of(trained: Trained) -> Network:
+    """A trained model on this process's devices, ready for many nights."""
+    config, seen = trained.info.config, trained.info.input
+    samples = None if config.preprocessing.spectrogram_s else seen.shape[0]
     model, variables = build_model(config.model), on_local_devices(trained.variables)
+    return Network(model, variables, config.sequence, samples, trained.temperature, seen)
 
-    def score(signal: np.ndarray, present: np.ndarray) -> np.ndarray:
-        # A model of spectrograms pools any number of frames.
-        size = signal.shape[1] if config.preprocessing.spectrogram_s else shape[0]
-        if signal.shape[1] < size or signal.shape[2:] != shape[1:]:
-            raise InputError(
-                f"the model reads epochs of shape {shape}, from {trained.info.input.epoch_s:g} s "
-                f"of {', '.join(trained.info.input.channels)}, but these have {signal.shape[1:]}. "
-                "Use nights with as many seconds and channels."
-            )
-        slices = [
-            night_probabilities(model, variables, signal[:, i : i + size], present, config.sequence)
-            for i in range(0, signal.shape[1] - size + 1, size)
-        ]
-        return with_temperature(np.mean(slices, axis=0), trained.temperature)
 
-    return score
+def slices(network: Network, signal: np.ndarray) -> list[np.ndarray]:
+    """A night as the model reads it: one `[epoch, sample, channel]` for each slice of an epoch."""
+    size, seen = network.samples or signal.shape[1], network.input
+    if seen and (signal.shape[1] < size or signal.shape[2:] != seen.shape[1:]):
+        raise InputError(
+            f"the model reads epochs of shape {seen.shape}, from {seen.epoch_s:g} s of "
+            f"{', '.join(seen.channels)}, but these have {signal.shape[1:]}. Use nights with as "
+            "many seconds and channels."
+        )
+    return [signal[:, i : i + size] for i in range(0, signal.shape[1] - size + 1, size)]
+
+
+def probabilities(network: Network, signal: np.ndarray, present: np.ndarray) -> np.ndarray:
+    """`[epoch, 5]`, averaged over slices and calibrated; NaN where an epoch is not present."""
+    parts = [
+        night_probabilities(network.model, network.variables, part, present, network.sequence)
+        for part in slices(network, signal)
+    ]
+    return with_temperature(np.mean(parts, axis=0), network.temperature)

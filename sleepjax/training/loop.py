@@ -1,6 +1,5 @@
 """The training loop: step, validate, log, save."""
 
-import functools
 import logging
 import signal
 import time
@@ -19,7 +18,8 @@ from sleepjax.errors import InputError, Interrupted, RunError
 from sleepjax.pipeline.loader import batches
 from sleepjax.pipeline.sampling import Sampler
 from sleepjax.pipeline.splits import Split
-from sleepjax.scoring.inference import night_probabilities, on_local_devices
+from sleepjax.scoring.inference import on_local_devices
+from sleepjax.scoring.network import Network
 from sleepjax.stages import STAGES
 from sleepjax.storage.checkpoints import Checkpoint, Progress, as_dicts
 from sleepjax.training.interrupts import stop_requests
@@ -138,13 +138,8 @@ def _snapshot(state: TrainState, best: dict[str, Any], progress: Progress) -> Ch
 
 
 def _validate(config: Experiment, variables: Any, split: Split) -> tuple[dict[str, float], float]:
-    score = functools.partial(
-        night_probabilities,
-        make_recipe(config).model,
-        on_local_devices(variables),
-        spec=config.sequence,
-    )
-    return validation_figures(score_nights(score, split.validation))
+    network = Network(make_recipe(config).model, on_local_devices(variables), config.sequence)
+    return validation_figures(score_nights(network, split.validation))
 
 
 def _after_plateau(state: TrainState, loss: float, spec: TrainSpec, mesh: Mesh) -> TrainState:

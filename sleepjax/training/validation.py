@@ -1,6 +1,6 @@
 """Scoring prepared nights on all processes, and what a validation changes in a run."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import jax
@@ -12,18 +12,17 @@ from sleepjax.analysis.predictions import ScoredNight
 from sleepjax.config.fields import TrainSpec
 from sleepjax.datasets.prepared.index import PreparedNight
 from sleepjax.devices import sum_over_processes
+from sleepjax.scoring.network import Network, probabilities
 from sleepjax.stages import STAGES
 from sleepjax.storage.checkpoints import Progress
 
 
-def score_nights(
-    score: Callable[[np.ndarray, np.ndarray], np.ndarray], nights: Sequence[PreparedNight]
-) -> list[ScoredNight]:
-    """Shares the nights among the processes. Each gets back `score(signal, present)` of all."""
+def score_nights(network: Network, nights: Sequence[PreparedNight]) -> list[ScoredNight]:
+    """Shares the nights among the processes. Each gets back the probabilities of all."""
     parts = [np.zeros((len(night.stages), len(STAGES)), np.float32) for night in nights]
     for i in range(jax.process_index(), len(nights), jax.process_count()):
         if nights[i].present.any():
-            parts[i][:] = score(nights[i].read(), nights[i].present)
+            parts[i][:] = probabilities(network, nights[i].read(), nights[i].present)
         else:
             parts[i][:] = np.nan
     ends = np.cumsum([len(part) for part in parts])
@@ -37,13 +36,13 @@ def score_nights(
 def validation_figures(nights: Sequence[ScoredNight]) -> tuple[dict[str, float], float]:
     """Loss, accuracy, macro-F1 and kappa, and the temperature that calibrates these nights."""
     reference = np.concatenate([night.reference for night in nights])
-    probabilities = np.concatenate([night.probabilities for night in nights])
-    right = probabilities[np.arange(len(reference)), reference][reference >= 0]
+    shares = np.concatenate([night.probabilities for night in nights])
+    right = shares[np.arange(len(reference)), reference][reference >= 0]
     right = right[~np.isnan(right)].astype(np.float64)
     loss = -np.log(np.maximum(right, 1e-12)).mean() if len(right) else -np.log(1e-12)
     pooled = scores(np.sum([night.confusion for night in nights], axis=0))
     figures = {name: pooled[name] or 0.0 for name in ("accuracy", "macro_f1", "kappa")}
-    return {"loss": float(loss), **figures}, fit_temperature(probabilities, reference)
+    return {"loss": float(loss), **figures}, fit_temperature(shares, reference)
 
 
 def after_validation(

@@ -5,7 +5,7 @@ from flax import linen as nn
 
 from sleepjax.config.fields import Windows
 from sleepjax.explain.attribution import integrated_gradients, neighbour_weights
-from sleepjax.explain.calls import Network, network_of
+from sleepjax.scoring.network import Network, network_of
 from tests.explain.examples import spectral
 from tests.models.tools import noise
 

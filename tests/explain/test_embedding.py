@@ -2,9 +2,8 @@ import numpy as np
 import pytest
 
 from sleepjax.errors import InputError
-from sleepjax.explain.calls import network_of
 from sleepjax.explain.embedding import Source, embed, epoch_features, tsne
-from sleepjax.scoring.network import make_scorer
+from sleepjax.scoring.network import network_of, probabilities
 from tests.explain.examples import spectral, untrained
 from tests.models.tools import noise
 
@@ -31,7 +30,7 @@ def test_epochs_are_drawn_by_the_seed_from_those_with_a_signal():
     assert set(first.night) == {"a", "b"} and present[first.epoch].all()
     assert (first.reference == first.epoch % 5).all()
     own = first.night == "a"
-    expected = make_scorer(trained)(signals["a"], present).argmax(axis=1)
+    expected = probabilities(network_of(trained), signals["a"], present).argmax(axis=1)
     assert (first.predicted[own] == expected[first.epoch[own]]).all()
     np.testing.assert_array_equal(first.features, again.features)
     assert first.epoch.tolist() != other.epoch.tolist()

@@ -6,11 +6,11 @@ from flax import linen as nn
 
 from sleepjax.config.fields import Windows
 from sleepjax.errors import InputError
-from sleepjax.explain.calls import Network, network_of
 from sleepjax.explain.gradcam import grad_cam
 from sleepjax.explain.layers import find_layer, list_layers
 from sleepjax.models import MODELS, build_model
 from sleepjax.models.layers import Conv
+from sleepjax.scoring.network import Network, network_of
 from tests.explain.examples import untrained
 from tests.models.cases import TINY
 from tests.models.tools import convolve, noise, random_variables

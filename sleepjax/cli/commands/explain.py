@@ -65,7 +65,7 @@ def run(args: argparse.Namespace) -> None:
     from sleepjax.scoring.staging import load
 
     stager = load(args.model)
-    trained = stager._trained
+    trained = stager.trained
     explained = _test_subjects(trained, args) if args.test_subjects else _night(stager, args)
     from sleepjax.explain.arrays import npz_bytes
     from sleepjax.reports.pages.explanation_page import explanation_pictures, explanation_report
@@ -81,8 +81,9 @@ def run(args: argparse.Namespace) -> None:
 
 def _night(stager: "Stager", args: argparse.Namespace) -> "Explanation":
     from sleepjax.explain.night import explain
+    from sleepjax.scoring.inputs import read_for
 
-    recording = stager._read(args.recording, args.channel, unit=args.unit)
+    recording = read_for(stager.trained, args.recording, args.channel, unit=args.unit)
     reference = args.reference and read_hypnogram(
         args.reference, scheme=args.scheme, start=recording.start
     )

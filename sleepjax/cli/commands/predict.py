@@ -118,8 +118,10 @@ def _score(stager: "Stager", path: Path, output: Path | None, args: argparse.Nam
             raise InputError(f"{target} is a recording or a scoring. Choose another --output.")
         if target.exists() and not args.overwrite:
             raise InputError(f"{target} exists. Add --overwrite, or choose another --output.")
-    recording = stager._read(path, args.channel, unit=args.unit)
-    scored, page = stager._score(recording), ""
+    from sleepjax.scoring.inputs import read_for
+
+    recording = read_for(stager.trained, path, args.channel, unit=args.unit)
+    scored, page = stager.predict(recording), ""
     if report:
         from sleepjax.reports.pages.night_page import night_report
 
