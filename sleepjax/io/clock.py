@@ -1,16 +1,19 @@
 """Clock times: reading them from text, and comparing those of two files."""
 
 import itertools
+import math
 import re
 from collections import Counter
 from collections.abc import Sequence
-from datetime import datetime, timedelta
+from datetime import datetime, time, timedelta
+from numbers import Real
 
-from sleepjax.errors import InputError, warn
+from sleepjax.errors import InputError, option, warn
 
 # EDF's stand-in for a start that is not known. On this date, only the time of day means anything.
 UNDATED = datetime(1985, 1, 1)
-_DAY_S = 86_400
+DAY_S = 86_400
+_DAY_ZERO = datetime(1899, 12, 30)  # Of a spreadsheet's dates.
 _CLOCK = re.compile(
     r"(?:(\d{1,4})[-/. ](\d\d?|[a-z]{3})[a-z]*[-/. ](\d{1,4})[ t,-]+)?"
     r"(\d\d?)(?::(\d\d)|[:.](\d\d)[:.](\d\d(?:[.,]\d+)?))\s*(?:([ap])\.?m\.?)?(?:z|[+-]\d\d:?\d\d)?"
@@ -18,6 +21,7 @@ _CLOCK = re.compile(
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
 Clock = tuple[tuple[str, str, str] | None, float]  # The date's fields, and seconds since midnight.
+Moment = float | str | time | datetime | timedelta
 
 
 def parse_clock(text: str) -> Clock | None:
@@ -59,9 +63,7 @@ def read_times(texts: Sequence[str], near: datetime | None, name: str) -> list[d
     """A column of clock times, all in the time zone of the first."""
     clocks = [clock for text in texts if (clock := parse_clock(text))]
     times = to_datetimes(clocks, near)
-    if all(
-        text.count(":") == 1 and time.second == 0 for text, time in zip(texts, times, strict=True)
-    ):
+    if all(text.count(":") == 1 and t.second == 0 for text, t in zip(texts, times, strict=True)):
         steps = Counter((b - a).total_seconds() for a, b in itertools.pairwise(times))
         if steps and clocks[0][0] is None and steps.most_common(1)[0][0] == 1800:
             raise InputError(f"{name}: {texts[1]!r} could be hh:mm or mm:ss. Write hh:mm:ss.")
@@ -71,7 +73,13 @@ def read_times(texts: Sequence[str], near: datetime | None, name: str) -> list[d
             return [t + timedelta(seconds=30 * half) for t, half in zip(times, halves, strict=True)]
     zones = [re.search(r":\d\d(?:[.,]\d+)? ?([+-])(\d\d):?(\d\d)$", text) for text in texts]
     east = [int(f"{z[1]}1") * (60 * int(z[2]) + int(z[3])) if z else 0 for z in zones]
-    return [time - timedelta(minutes=e - east[0]) for time, e in zip(times, east, strict=True)]
+    return [t - timedelta(minutes=e - east[0]) for t, e in zip(times, east, strict=True)]
+
+
+def from_serial(days: float) -> str:
+    """The clock time that a spreadsheet has saved as a number of days."""
+    moment = _DAY_ZERO + timedelta(seconds=round(days * DAY_S))
+    return f"{moment:%H:%M:%S}" if days < 366 else f"{moment:%Y-%m-%d %H:%M:%S}"
 
 
 def _calendar(dates: set, *, day_first: bool) -> dict | None:
@@ -96,7 +104,51 @@ def full_year(year: int) -> int:
 
 
 def _within_half_a_day(seconds: float) -> float:
-    return (seconds + _DAY_S / 2) % _DAY_S - _DAY_S / 2
+    return (seconds + DAY_S / 2) % DAY_S - DAY_S / 2
+
+
+def clock_text(start: datetime, seconds: float = 0.0, between: str = "T") -> str:
+    """The time `seconds` after `start` in ISO 8601, with its date if that is known.
+
+    With the `T`, spreadsheets leave it alone; as a date, they would save it without its seconds.
+    """
+    moment = start.replace(tzinfo=None) + timedelta(seconds=seconds)
+    dated = start.date() != UNDATED.date()
+    return moment.isoformat(between) if dated else moment.time().isoformat()
+
+
+def parse_moment(text: str, near: datetime | None = None) -> time | datetime | None:
+    """A time of day, or a date and time, as a person writes it; None for any other text."""
+    clock = parse_clock(text.strip())
+    if clock is None or clock[1] > DAY_S or re.search(r":[6-9]\d", text):
+        return None
+    moment = to_datetimes([clock], near)[0]
+    if clock[0] is None:
+        return moment.time()
+    return None if moment.date() == UNDATED.date() else moment
+
+
+def seconds_from(start: datetime | None, moment: Moment, what: str, after_s: float) -> float:
+    """A moment in seconds from `start`. A time of day is its first occurrence from `after_s`."""
+    if isinstance(moment, timedelta):
+        return moment.total_seconds()
+    if isinstance(moment, Real) and math.isfinite(moment):
+        return float(moment)
+    clock = parse_moment(moment, start) if isinstance(moment, str) else moment
+    if not isinstance(clock, time | datetime):
+        raise InputError(
+            f"{what} is {moment!r}. Give seconds as a number, or a clock time such as '23:10'."
+        )
+    if start is None:
+        raise InputError(
+            f"{what} is the clock time {clock}, but the hypnogram has no start time. Give it in "
+            f"seconds from the start, or state the start with {option('start')}."
+        )
+    dated = clock if isinstance(clock, datetime) else datetime.combine(start.date(), clock)
+    seconds = (dated.replace(tzinfo=None) - start.replace(tzinfo=None)).total_seconds()
+    if isinstance(clock, datetime) and start.date() != UNDATED.date():
+        return seconds
+    return after_s + (seconds - after_s) % DAY_S
 
 
 def seconds_after(
@@ -111,7 +163,7 @@ def seconds_after(
         return 0.0
     scoring, recording = scoring.replace(tzinfo=None), recording.replace(tzinfo=None)
     offset_s = (scoring - recording).total_seconds()
-    if -_DAY_S / 2 <= offset_s <= max(duration_s, _DAY_S / 2):
+    if -DAY_S / 2 <= offset_s <= max(duration_s, DAY_S / 2):
         return offset_s
     if recording == UNDATED:
         warn(f"{name} states no start time, so its hypnogram is taken to start with it.")
@@ -122,4 +174,4 @@ def seconds_after(
             "the time of day; check that they are the same night."
         )
     offset_s = _within_half_a_day(offset_s)
-    return offset_s + _DAY_S if offset_s < -_DAY_S / 4 and duration_s > _DAY_S / 2 else offset_s
+    return offset_s + DAY_S if offset_s < -DAY_S / 4 and duration_s > DAY_S / 2 else offset_s

@@ -42,6 +42,7 @@ class Labels:
     scheme: Scheme | None = None
     epoch_s: float | None = None
     epochs: Sequence[int] | None = None
+    source: str = ""
 
 
 def place(labels: Labels, name: str, scheme: Scheme | None, epoch_s: float | None) -> Hypnogram:
@@ -94,7 +95,8 @@ def place(labels: Labels, name: str, scheme: Scheme | None, epoch_s: float | Non
     _warn_of_unknown(labels.texts, epoch_like, name)
     late = max(0, math.floor(first_s / EPOCH_S + 1e-9))
     stages = np.concatenate([np.full(late, UNSCORED), stages])
-    return Hypnogram(stages, None, labels.start, round(first_s - late * EPOCH_S, 6) + 0.0)
+    onset_s = round(first_s - late * EPOCH_S, 6) + 0.0
+    return Hypnogram(stages, None, labels.start, onset_s, source=labels.source)
 
 
 def _on_grid(times_s: np.ndarray, step_s: float) -> np.ndarray:

@@ -13,7 +13,7 @@ from typing import Any
 from sleepjax.errors import InputError
 from sleepjax.io.clock import UNDATED, seconds_after
 from sleepjax.io.limits import check_size, first_bytes, parsing
-from sleepjax.io.scorings import scored_csv, spreadsheets
+from sleepjax.io.scorings import provenance, scored_csv, spreadsheets
 from sleepjax.io.scorings.bids import declared_levels
 from sleepjax.io.scorings.hypnogram import Hypnogram
 from sleepjax.io.scorings.labels import Labels, place
@@ -75,7 +75,8 @@ def _read_file(
     head, name = first_bytes(path), path.name
     if edf.is_edf(head):
         notes, origin = edf.read_annotations(path)
-        return Labels([n[2] for n in notes], [n[0] for n in notes], [n[1] for n in notes], origin)
+        onsets, durations, texts = ([note[i] for note in notes] for i in range(3))
+        return Labels(texts, onsets, durations, origin, source=provenance.source_of_edf(path))
     if format_name := mne_formats.mne_format(path, head):
         raw = mne_formats.read_raw(path, format_name)
         marks = raw.annotations
@@ -98,10 +99,10 @@ def _read_file(
         return _wfdb_labels(listed)
     else:
         table = spreadsheets.text_table(text, name)
-    if ours := scored_csv.from_table(table, column):
+    if (ours := scored_csv.from_table(table, column, start)) is not None:
         return ours
     labels = table_labels(table, column, scheme, start, declared_levels(path))
-    return _from_start(labels, start)
+    return _from_start(replace(labels, source=provenance.source_of_table(table)), start)
 
 
 def _from_start(labels: Labels, start: datetime | None) -> Labels:

@@ -10,9 +10,17 @@ import unicodedata
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 from sleepjax.errors import InputError
-from sleepjax.io.limits import MAX_COLUMNS, MAX_LINE_CHARACTERS, MAX_ROWS, check_size, parsing
+from sleepjax.io.limits import (
+    MAX_COLUMNS,
+    MAX_LINE_CHARACTERS,
+    MAX_ROWS,
+    check_size,
+    first_bytes,
+    parsing,
+)
 from sleepjax.io.scorings.stage_names import is_label
 
 _MARKS = (
@@ -21,6 +29,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_WINDOWS_1252 = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
 _HUGE = 1e15  # Larger numbers are cut to this: still refused as times, but safe in arithmetic.
 _MAX_CELLS = 10 * MAX_ROWS
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]$|N/[AD]$|NV$|##+$)")  # A failed formula keeps its row.
@@ -51,10 +60,10 @@ def decode_text(data: bytes) -> str | None:
     for encoding, high_bytes in (("utf-16-le", data[1:400:2]), ("utf-16-be", data[:400:2])):
         if high_bytes.count(0) > 0.8 * len(high_bytes):
             encodings.append(encoding)
-    text = data.decode([*encodings, "utf-8"][0], "replace")
-    # A few stray bytes do not make UTF-8 another encoding, unless they are all that is not ASCII.
-    if not encodings and 2 * text.count("\ufffd") > len(text) - len(text.encode("ascii", "ignore")):
-        text = data.decode("cp1252", "replace")
+    if encodings:
+        text = data.decode(encodings[0], "replace")
+    else:  # Byte by byte, so that a stray one changes nothing else.
+        text = data.decode("utf-8", "surrogateescape").translate(_WINDOWS_1252)
     text = text.replace("\ufeff", "").rstrip("\x1a")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return None if "\0" in text else text
@@ -88,6 +97,17 @@ def without_grouping(cells: list[str]) -> list[str]:
 
 def _descents(cells: list[str]) -> int:
     return sum(a > b for a, b in itertools.pairwise(map(number, cells)))
+
+
+def read_table(path: Path) -> Table:
+    """The table in a text file or an xlsx workbook."""
+    head = first_bytes(path)
+    check_size(path.name, path.stat().st_size)
+    if head.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{path.name} is an old or encrypted Excel file. Save it as .xlsx or CSV.")
+    if head.startswith(b"PK\x03\x04"):
+        return sheet_table(path.read_bytes(), path.name)
+    return text_table(decode_text(path.read_bytes()) or "", path.name)
 
 
 def text_table(text: str, name: str) -> Table:

@@ -7,9 +7,11 @@ import numpy as np
 
 from sleepjax.errors import InputError
 from sleepjax.io import atomic
+from sleepjax.io.clock import clock_text
 from sleepjax.io.scorings.hypnogram import Hypnogram
-from sleepjax.io.scorings.scored_csv import csv_text, seconds_text
-from sleepjax.stages import EPOCH_S, STAGES, UNSCORED, stage_name
+from sleepjax.io.scorings.provenance import EDF_MARK
+from sleepjax.io.scorings.scored_csv import csv_text, delimited, seconds_text
+from sleepjax.stages import EPOCH_S, STAGES, UNSCORED
 
 HYPNOGRAM_SUFFIXES = (".csv", ".edf", ".tsv", ".txt")
 
@@ -19,8 +21,8 @@ def write_hypnogram(
 ) -> None:
     """Writes a hypnogram in the format that the suffix names.
 
-    `.csv` keeps the probabilities, `.edf` is EDF+ annotations and keeps the start time, `.tsv` is
-    BIDS events, and `.txt` has one stage per line.
+    `.edf` is EDF+ annotations, `.tsv` is BIDS events, and `.txt` has one stage per line. All keep
+    the start, the gaps, the lights and the source; `.csv` also the probabilities and corrections.
     """
     path = Path(path).expanduser()
     suffix = path.suffix.lower()
@@ -45,28 +47,44 @@ def write_hypnogram(
 
 
 def _plain_text(hypnogram: Hypnogram) -> str:
-    onset = f"# onset_s: {seconds_text(hypnogram.onset_s)}\n" if hypnogram.onset_s else ""
-    return onset + "".join(f"{stage_name(stage)}\n" for stage in hypnogram.stages)
+    off_s, on_s = hypnogram.lights_s
+    times_s = {"onset_s": hypnogram.onset_s or None, "lights_off_s": off_s, "lights_on_s": on_s}
+    notes = {
+        "start": hypnogram.start and clock_text(hypnogram.start),
+        **{key: seconds_text(at_s) for key, at_s in times_s.items() if at_s is not None},
+        "source": hypnogram._source(),
+    }
+    comments = [f"# {key}: {text}" for key, text in notes.items() if text]
+    return "\n".join([*comments, *hypnogram.names, ""])
 
 
 def _events_text(hypnogram: Hypnogram) -> str:
-    rows = (
-        f"{seconds_text(hypnogram.onset_s + epoch * EPOCH_S)}\t{EPOCH_S}\t{stage_name(stage)}\n"
-        for epoch, stage in enumerate(hypnogram.stages)
-    )
-    return "onset\tduration\ttrial_type\n" + "".join(rows)
+    start, source = hypnogram.start, hypnogram._source()
+    epochs = zip(hypnogram.onsets_s.tolist(), hypnogram.names, strict=True)
+    events = sorted([*((at_s, EPOCH_S, name) for at_s, name in epochs), *hypnogram._lights()])
+    columns = {
+        "onset": [seconds_text(at_s) for at_s, _, _ in events],
+        "duration": [seconds_text(duration_s) for _, duration_s, _ in events],
+        "trial_type": [text for _, _, text in events],
+        "clock_time": [clock_text(start, at_s) for at_s, _, _ in events] if start else [],
+        "source": [source] * len(events) if source else [],
+    }
+    return delimited(columns, "\t")
 
 
 def _write_edf(path: Path, hypnogram: Hypnogram) -> None:
     import edfio
 
-    start = hypnogram.start
+    start, source = hypnogram.start, hypnogram._source()
     dated = start is not None and 1985 <= start.year <= 2084  # All that the header can hold.
     edf = edfio.Edf(
         [],
-        recording=edfio.Recording(startdate=start.date() if start and dated else None),
+        recording=edfio.Recording(
+            startdate=start.date() if start and dated else None,
+            equipment_code=f"{EDF_MARK}{source}" if source else "X",
+        ),
         starttime=start.time() if start else None,
-        annotations=[edfio.EdfAnnotation(*run) for run in hypnogram._runs()],
+        annotations=[edfio.EdfAnnotation(*n) for n in hypnogram._runs() + hypnogram._lights()],
     )
     with atomic.replacing(path) as draft:
         edf.write(draft)
