@@ -12,6 +12,11 @@ _SPELLINGS: ContextVar[Mapping[str, str]] = ContextVar("spellings")
 class InputError(ValueError):
     """A file, field or flag is wrong. The one-line message quotes it and says what to do."""
 
+    def __init__(self, problem: str = "", advice: str = "") -> None:
+        """Advice that is given apart can be left out, or given once for many problems."""
+        super().__init__(f"{problem} {advice}" if advice else problem)
+        self.problem, self.advice = problem, advice
+
 
 class RunError(RuntimeError):
     """A run cannot go on, although its input was sound: a full disk, a diverged loss."""

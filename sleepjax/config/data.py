@@ -10,6 +10,7 @@ class DataSpec:
     name: str = "synthetic"
     source: str = ""  # The folder of files. Open cohorts are downloaded when it is empty.
     channels: tuple[str, ...] = ()  # By name; `EEG` and `EOG` stand for the cohort's usual ones.
+    trained_channels: tuple[str, ...] = ()  # A model's own, which `evaluate` prefers.
     subjects: tuple[str, ...] = ()  # Keep only these.
     subjects_file: str = ""  # Keep only the subjects or nights that this file lists.
     exclude_subjects: tuple[str, ...] = ()

@@ -1,7 +1,5 @@
 """From a signal file and a label file to a night's epochs."""
 
-import logging
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -10,13 +8,13 @@ import numpy as np
 
 from sleepjax.config.data import DataSpec
 from sleepjax.errors import InputError, spelled
-from sleepjax.io import Hypnogram, Recording, align, list_channels, read_hypnogram, read_recording
-from sleepjax.io.signals.channels import find_channel, rank_eeg
+from sleepjax.io import Hypnogram, Recording, align, read_hypnogram
+from sleepjax.io.signals.choice import Choice
 from sleepjax.io.signals.epochs import Epochs
+from sleepjax.io.signals.opening import open_signals, read_choice
 from sleepjax.io.signals.resampling import resample_with_gaps
 from sleepjax.stages import EPOCH_S, UNSCORED
 
-_EOG = re.compile(r"eog|eye|(?<![a-z])([lr]oc|e[12])(?!\d)", re.IGNORECASE)
 _FIELDS = {
     "channel": "--config.data.channels",
     "column": "--config.data.stage_column",
@@ -67,41 +65,20 @@ class Reader:
             return align(recording, hypnogram)
 
     def _recording(self, spec: DataSpec, path: Path) -> Recording:
-        if not spec.channels and not self.usual:
-            return read_recording(path, unit=spec.unit or None)
-        held = list_channels(path)
-        labels = [channel.label for channel in held]
-        usual = self.usual if len(held) > 1 else {}  # An extract of one channel leaves no choice.
-        names = [usual.get(name, name) for name in spec.channels or ("EEG",)]
-        wanted = [self._spelling(name, labels, path) for name in names]
-        # Channels come at the rate of the first, so the fastest is asked for first.
-        rates = [
-            max((held[i].rate_hz for i, _ in find_channel(labels, w)), default=0) for w in wanted
-        ]
-        order = np.argsort(np.negative(rates), kind="stable")
-        recording = read_recording(path, [wanted[i] for i in order], unit=spec.unit or None)
+        signals = open_signals(path)
+        usual = self.usual if len(signals.channels) > 1 else {}  # An extract leaves no choice.
+        choice = Choice(spec.channels, spec.trained_channels, {**self.aliases, **usual})
+        recording = read_choice(signals, choice, spec.unit or None, fastest=True)
         rate_hz = self.rate_hz or recording.rate_hz
-        columns = [recording.signal[:, i] for i in np.argsort(order)]
+        columns = [resample_with_gaps(x, recording.rate_hz, rate_hz) for x in recording.signal.T]
+        names = tuple(usual.get(name, name) for name in spec.channels or ("EEG",))
         return replace(
             recording,
-            signal=np.stack(
-                [resample_with_gaps(x, recording.rate_hz, rate_hz) for x in columns], 1
-            ),
+            signal=np.stack(columns, 1),
             rate_hz=rate_hz,
-            channels=tuple(names if usual else wanted),
+            channels=names if usual and not spec.trained_channels else recording.channels,
             calibrated=recording.calibrated and self.calibrated,
         )
-
-    def _spelling(self, name: str, labels: Sequence[str], path: Path) -> str:
-        """How to ask this file for a channel. If it has none such, the reader will say so."""
-        if find_channel(labels, name):
-            return name
-        for paper, label in self.aliases.items():
-            if find_channel([paper], name) == ((0, 1),):
-                return label
-        if best := best_of_kind(name, labels):
-            logging.getLogger(__name__).info("%s: using channel %r.", path.name, best)
-        return best or name
 
     def _hypnogram(self, spec: DataSpec, path: Path, recording: Recording) -> Hypnogram:
         has_clock = self.text_has_clock or path.suffix.lower() == ".edf"
@@ -119,9 +96,3 @@ class Reader:
         if self.usual and room > 0 and np.all(hypnogram.stages[room:] == UNSCORED):
             hypnogram = replace(hypnogram, stages=hypnogram.stages[:room])
         return hypnogram
-
-
-def best_of_kind(kind: str, labels: Sequence[str]) -> str | None:
-    """The label that `EEG` or `EOG` stands for among `labels`."""
-    of_kind = {"EEG": rank_eeg(labels), "EOG": list(filter(_EOG.search, labels))}
-    return next(iter(of_kind.get(kind, ())), None)

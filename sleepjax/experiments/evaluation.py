@@ -2,7 +2,6 @@
 
 import dataclasses
 import logging
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -12,7 +11,6 @@ from sleepjax.analysis.predictions import ScoredNight
 from sleepjax.analysis.summary import summarise
 from sleepjax.config.data import DataSpec
 from sleepjax.config.fields import SplitSpec
-from sleepjax.datasets.cohorts import list_nights
 from sleepjax.datasets.prepared.index import PreparedNight
 from sleepjax.datasets.prepared.preparing import prepare
 from sleepjax.devices import on_leader
@@ -52,7 +50,8 @@ def evaluate_other(
     """Scores every night of another data set. Returns the metrics, and the folder they are in."""
     folder = output or workdir / f"evaluation-{spec.name}"
     _check_output(folder)
-    data = prepare(_with_trained_channels(trained, spec), trained.preprocessing)
+    spec = replace(spec, trained_channels=() if spec.channels else trained.info.input.channels)
+    data = prepare(spec, trained.preprocessing)
     _log.info("Using %s.", ", ".join(data.channels))
     earlier = read_metrics(folder) if (folder / "metrics.json").exists() else {}
     if not output and earlier.get("data_fingerprint", data.fingerprint) != data.fingerprint:
@@ -75,19 +74,6 @@ def evaluate_other(
     }
     on_leader(lambda: _write(trained, metrics, nights, workdir, folder))
     return metrics, folder
-
-
-def _with_trained_channels(trained: Trained, spec: DataSpec) -> DataSpec:
-    """Asks for the model's own channels, if none are named and the first night has them."""
-    if spec.channels:
-        return spec
-    wanted = replace(spec, channels=trained.info.input.channels)
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            list_nights(wanted)[0].read()
-    except InputError:
-        return wanted if len(wanted.channels) > 1 else spec
-    return wanted
 
 
 def _is_own(workdir: Path, output: Path) -> bool:

@@ -19,8 +19,8 @@ def preprocess(epochs: Epochs, steps: Preprocessing, name: str) -> tuple[np.ndar
     present = sound_epochs(epochs.signal)
     if not present.any():
         raise InputError(
-            f"{name}: every epoch of {', '.join(epochs.channels)} is flat or missing. "
-            "Choose another channel."
+            f"{name}: every epoch of {', '.join(epochs.channels)} is flat or missing.",
+            "Choose another channel.",
         )
     signal, rate_hz = filter_and_resample(epochs, present, steps)
     if steps.scaling != "none":

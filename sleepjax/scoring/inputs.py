@@ -1,8 +1,5 @@
 """From a user's recording to the input of a trained model."""
 
-import logging
-import os
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,32 +7,23 @@ import numpy as np
 
 from sleepjax.config.fields import Preprocessing
 from sleepjax.errors import InputError, warn
-from sleepjax.io import Recording, list_channels, read_recording
-from sleepjax.io.signals.channels import find_channel
+from sleepjax.io import Recording
+from sleepjax.io.signals.choice import Channels, Choice, names_of
 from sleepjax.io.signals.epochs import cut_epochs
+from sleepjax.io.signals.opening import open_signals, read_choice
 from sleepjax.preprocessing.preprocess import needs_microvolts, preprocess
 from sleepjax.preprocessing.quality import clipped_share
 from sleepjax.storage.trained import Trained
 
-_log = logging.getLogger(__name__)
 _HEAVY_CLIPPING = 0.02
 _EEG_SPREAD_UV = (3.0, 300.0)  # The standard deviation of a typical epoch lies well within this.
-Channels = str | Sequence[str] | None
 
 
 def read_for(trained: Trained, source: Any, channels: Channels, **options: Any) -> Recording:
     """The channels of `source` that a model scores."""
-    own = trained.info.input.channels
-    if not channels and isinstance(source, Recording):
-        channels = source.channels
-    elif not channels and (isinstance(source, str | os.PathLike) or hasattr(source, "ch_names")):
-        labels = [channel.label for channel in list_channels(source)]
-        if len(own) > 1 or find_channel(labels, own[0]):
-            channels = own
-            _log.info("Using %s, as in training.", ", ".join(own))
-    elif not channels and np.ndim(source) == 2 and min(np.shape(source)) > 1:
-        channels = [f"EEG {i + 1}" for i in range(min(np.shape(source)))]
-    recording = read_recording(source, channels, **options)
+    own, named = trained.info.input.channels, names_of(channels)
+    signals = open_signals(source, named, options.get("rate_hz"))
+    recording = read_choice(signals, Choice(named, own), options.get("unit"))
     if len(own) > 1 and len(recording.channels) != len(own):
         raise InputError(
             f"the model needs {len(own)} channels, like {', '.join(own)}, but got "
@@ -62,7 +50,7 @@ def model_inputs(trained: Trained, recording: Recording) -> list[tuple[np.ndarra
     if not inputs:
         raise problems[0]
     for skipped in problems:
-        warn(f"{str(skipped).rpartition('. ')[0]}, so only the other channels are used.")
+        warn(f"{skipped.problem} So only the other channels are used.")
     return inputs
 
 

@@ -30,11 +30,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     """Reads the files and prints what is in them."""
-    from sleepjax.io.signals.channels import default_channels, unique_labels
+    from sleepjax.io.signals.channels import unique_labels
+    from sleepjax.io.signals.choice import Choice
     from sleepjax.io.signals.opening import open_signals
 
     signals = open_signals(args.recording)
-    labels = [channel.label for channel in signals.channels]
     seen = {
         "name": signals.name,
         "format": signals.format,
@@ -44,11 +44,11 @@ def run(args: argparse.Namespace) -> None:
         "selected": [],
         "epochs": int(signals.duration_s / EPOCH_S + 1e-6),
     }
-    if args.channel or args.hypnogram or default_channels(labels):
+    if args.channel or args.hypnogram or Choice().candidates(signals)[0]:
         seen |= _read(signals, args)
     else:
         warn(f"{signals.name} has no channel that is named like an EEG. Choose one with --channel.")
-    text = json.dumps(seen) if args.json else _text(seen, unique_labels(labels))
+    text = json.dumps(seen) if args.json else _text(seen, unique_labels(signals.labels))
     encoding = sys.stdout.encoding or "utf-8"  # Labels may have letters that a terminal lacks.
     print(text.encode(encoding, "backslashreplace").decode(encoding))
 

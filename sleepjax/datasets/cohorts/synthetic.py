@@ -21,7 +21,8 @@ def _nights(spec: DataSpec) -> list[Night]:
         )
     if spec.simulated_subjects < 1:
         raise InputError(f"data.simulated_subjects is {spec.simulated_subjects}. Choose 1 or more.")
-    channels = tuple(_USUAL.get(name, name) for name in spec.channels or ("EEG",))
+    names = spec.channels or spec.trained_channels or ("EEG",)
+    channels = tuple(_USUAL.get(name, name) for name in names)
     return [
         Night(f"sim{i:02d}", f"sim{i:02d}", (), partial(_read, i, spec.simulated_hours, channels))
         for i in range(spec.simulated_subjects)

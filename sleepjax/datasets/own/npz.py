@@ -6,6 +6,7 @@ Only `x`, `y`, `fs` and `ch_label` are read, so the pickles beside them are neve
 import math
 import zipfile
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -13,12 +14,13 @@ import numpy as np
 
 from sleepjax.config.data import DataSpec
 from sleepjax.datasets.contract import Cohort, Night
-from sleepjax.datasets.labelled import best_of_kind
 from sleepjax.datasets.own.subjects import subjects_of
 from sleepjax.datasets.sources import source_folder, walk
 from sleepjax.errors import InputError, warn
-from sleepjax.io.signals.channels import find_channel
+from sleepjax.io import Recording
+from sleepjax.io.signals.choice import Choice
 from sleepjax.io.signals.epochs import Epochs
+from sleepjax.io.signals.opening import open_signals, read_choice
 from sleepjax.stages import EPOCH_S, REM, UNSCORED
 
 _EXPECTED = "It should hold one .npz a night, with the arrays x, y and fs."
@@ -32,14 +34,14 @@ def _nights(spec: DataSpec) -> list[Night]:
         raise InputError(f"data.source {spec.source!r} has no .npz file. {_EXPECTED}")
     _tell_row_length(paths)
     subjects = subjects_of([path.stem for path in paths], spec.subject_pattern)
-    return [Night(p.stem, subjects[p.stem], (p,), partial(_read, p, spec.channels)) for p in paths]
+    return [Night(p.stem, subjects[p.stem], (p,), partial(_read, p, spec)) for p in paths]
 
 
 def _tell_row_length(paths: list[Path]) -> None:
     """Looks at the first sound night. The others must have its shape to be prepared with it."""
     for path in paths:
         with suppress(InputError):
-            row_s = _read(path, ())[0].row_s
+            row_s = _read(path, DataSpec())[0].row_s
             if not math.isclose(row_s, EPOCH_S):
                 warn(
                     f"the rows of {path.name} hold {row_s:g} s, not {EPOCH_S} s. Each is taken "
@@ -71,7 +73,7 @@ def _load(path: Path) -> dict[str, np.ndarray]:
     return arrays
 
 
-def _read(path: Path, wanted: tuple[str, ...]) -> tuple[Epochs, np.ndarray]:
+def _read(path: Path, spec: DataSpec) -> tuple[Epochs, np.ndarray]:
     arrays = _load(path)
     x, y, fs = arrays["x"], arrays["y"], arrays["fs"]
     if x.dtype.kind not in "fiu" or x.ndim not in (2, 3) or x.size == 0:
@@ -94,36 +96,23 @@ def _read(path: Path, wanted: tuple[str, ...]) -> tuple[Epochs, np.ndarray]:
     x = np.atleast_3d(x)
     if x.shape[1] < x.shape[2]:  # Channels first, as PyTorch users save them.
         x = x.swapaxes(1, 2)
-    columns, labels = _choose(path, arrays.get("ch_label"), x.shape[2], wanted)
-    signal = x[:, :, columns].astype(np.float32, copy=False)
-    return Epochs(signal, float(fs.item()), labels), y.reshape(-1).astype(np.int8)
-
-
-def _choose(
-    path: Path, saved: np.ndarray | None, count: int, wanted: tuple[str, ...]
-) -> tuple[list[int], tuple[str, ...]]:
-    """The columns of `x` to keep, and their labels."""
-    if saved is None or saved.dtype.kind not in "US" or saved.size != count:
-        if len(wanted) not in (0, count):
-            raise InputError(
-                f"data.channels is {wanted}, but {path.name} has {count} without a ch_label. "
-                "Name each of its channels in order, or none."
-            )
-        numbered = ("EEG",) if count == 1 else tuple(f"EEG {i + 1}" for i in range(count))
-        return list(range(count)), wanted or numbered
-    labels = [s.decode("latin-1") if isinstance(s, bytes) else s for s in saved.ravel().tolist()]
-    columns = []
-    for name in wanted:
-        terms = find_channel(labels, name) or find_channel(
-            labels, best_of_kind(name, labels) or name
+    saved, count, wanted = arrays.get("ch_label"), x.shape[2], spec.channels
+    if saved is not None and saved.dtype.kind in "US" and saved.size == count:
+        labels = [
+            s.decode("latin-1") if isinstance(s, bytes) else s for s in saved.ravel().tolist()
+        ]
+    elif len(wanted) in (0, count):
+        labels = list(wanted or (["EEG"] if count == 1 else (f"EEG {i + 1}" for i in range(count))))
+    else:
+        raise InputError(
+            f"data.channels is {wanted}, but {path.name} has {count} without a ch_label. "
+            "Name each of its channels in order, or none."
         )
-        if [sign for _, sign in terms] != [1]:
-            raise InputError(
-                f"{path.name} has no channel {name!r}; it has {labels}. Set data.channels to those."
-            )
-        columns.append(terms[0][0])
-    columns = columns or list(range(count))
-    return columns, tuple(labels[i] for i in columns)
+    whole = Recording(x.reshape(-1, count), float(fs.item()), tuple(labels), name=path.name)
+    choice = Choice(wanted or (() if spec.trained_channels else labels), spec.trained_channels)
+    chosen = read_choice(replace(open_signals(whole), format="NPZ"), choice)
+    signal = chosen.signal.reshape(*x.shape[:2], -1)
+    return Epochs(signal, chosen.rate_hz, chosen.channels), y.reshape(-1).astype(np.int8)
 
 
 COHORT = Cohort(_nights)

@@ -19,6 +19,7 @@ _NOT_EEG = re.compile(
     r"e[ck]g|eog|emg|eye|chin|leg|resp|flow|thor|abd|snor|s[ap]o2|pleth|pulse|temp|mark|status"
     r"|event|trig|imp|pos|light|ref_"
 )
+EOG = re.compile(r"eog|eye|(?<![a-z])([lr]oc|e[12])(?!\d)", re.IGNORECASE)
 _BEST = ("Fpz-Cz", "C4-M1", "C3-M2", "F4-M1", "F3-M2")
 _NEXT_BEST = ("Pz-Oz", "O2-M1", "O1-M2")
 _REGIONS = ("c", "fc", "f", "fp", "af", "cp", "p", "po", "o", "ft", "t", "tp")
@@ -49,7 +50,7 @@ def unique_labels(labels: Sequence[str]) -> list[str]:
     ]
 
 
-def find_channel(labels: Sequence[str], wanted: str) -> Terms:
+def find_channel(labels: Sequence[str], wanted: str, source: str = "the recording") -> Terms:
     """How to get `wanted` from a file's channels; empty if there is no way.
 
     The closest spelling wins. Failing that, a derivation is the reverse of a stored one, or the
@@ -59,6 +60,13 @@ def find_channel(labels: Sequence[str], wanted: str) -> Terms:
         InputError: If several channels fit equally well.
     """
     unique = unique_labels(labels)
+
+    def only(found: list[int]) -> int:
+        if len(found) > 1:
+            choices = " or ".join(repr(unique[i]) for i in found)
+            raise InputError(f"{source}: channel {wanted!r} is ambiguous.", f"Choose {choices}.")
+        return found[0]
+
     if wanted in unique:
         return ((unique.index(wanted), 1),)
     spellings: tuple[Callable[[str], object], ...] = (str.strip, str.casefold, _plain, _meaning)
@@ -69,7 +77,7 @@ def find_channel(labels: Sequence[str], wanted: str) -> Terms:
         if number:
             found = found[int(number[1]) - 1 : int(number[1])]
         if found:
-            return ((_only(found, unique, wanted), 1),)
+            return ((only(found), 1),)
     pair = _electrodes(wanted)
     if number or not pair or not pair[1]:
         return ()
@@ -78,19 +86,12 @@ def find_channel(labels: Sequence[str], wanted: str) -> Terms:
         if electrodes := _electrodes(label):
             stored.setdefault(electrodes, []).append(i)
     if reverse := stored.get((pair[1], pair[0])):
-        return ((_only(reverse, unique, wanted), -1),)
+        return ((only(reverse), -1),)
     for common in sorted({reference for _, reference in stored}):
         plus, minus = stored.get((pair[0], common)), stored.get((pair[1], common))
         if plus and minus:
-            return (_only(plus, unique, wanted), 1), (_only(minus, unique, wanted), -1)
+            return (only(plus), 1), (only(minus), -1)
     return ()
-
-
-def _only(found: list[int], unique: list[str], wanted: str) -> int:
-    if len(found) > 1:
-        choices = " or ".join(repr(unique[i]) for i in found)
-        raise InputError(f"channel {wanted!r} is ambiguous. Choose {choices}.")
-    return found[0]
 
 
 def may_be_eeg(label: str) -> bool:
@@ -129,8 +130,3 @@ def rank_eeg(labels: Sequence[str]) -> list[str]:
         except InputError:  # One of its electrodes is doubled.
             continue
     return [name for _, name in sorted(ranked, key=lambda entry: entry[0])]
-
-
-def default_channels(labels: Sequence[str]) -> list[str]:
-    """What to try when no channel is named: the EEG, or else a file's only channel."""
-    return rank_eeg(labels) or [label for label in labels if len(labels) == 1 and may_be_eeg(label)]

@@ -257,7 +257,8 @@ def _load(header: _Header, index: int, factor: float, onsets_s: np.ndarray | Non
         stated = ", ".join(f"{name} {text!r}" for name, text in zip(names, texts, strict=True))
         raise InputError(
             f"{header.path.name}: channel {header.fields['label'][index]!r} has no usable scale "
-            f"({stated}). Choose another channel, or export the file again."
+            f"({stated}).",
+            "Choose another channel, or export the file again.",
         )
     gain = (high - low) * factor / (digital_high - digital_low)
     samples = header.samples(index)

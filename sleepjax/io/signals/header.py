@@ -6,6 +6,8 @@ from datetime import datetime
 
 import numpy as np
 
+from sleepjax.io.signals.channels import Terms, find_channel
+
 
 @dataclass(frozen=True)
 class ChannelInfo:
@@ -36,6 +38,15 @@ class Signals:
     duration_s: float
     start: datetime | None
     load: Callable[[int, float], np.ndarray]
+
+    @property
+    def labels(self) -> list[str]:
+        """Each channel's label."""
+        return [channel.label for channel in self.channels]
+
+    def find(self, name: str) -> Terms:
+        """How to get a channel from these; empty if there is no way."""
+        return find_channel(self.labels, name, self.name)
 
 
 def from_24_bits(triples: np.ndarray) -> np.ndarray:

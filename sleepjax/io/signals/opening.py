@@ -12,13 +12,8 @@ import numpy as np
 from sleepjax.errors import InputError, option, warn
 from sleepjax.io.limits import MAX_SAMPLES, check_duration, first_bytes
 from sleepjax.io.signals import edf, mne_formats, units, wfdb_formats
-from sleepjax.io.signals.channels import (
-    Terms,
-    default_channels,
-    find_channel,
-    may_be_eeg,
-    unique_labels,
-)
+from sleepjax.io.signals.channels import may_be_eeg, unique_labels
+from sleepjax.io.signals.choice import Channels, Choice, names_of
 from sleepjax.io.signals.header import ChannelInfo, Signals
 from sleepjax.io.signals.recording import Recording
 from sleepjax.io.signals.resampling import resample_with_gaps
@@ -29,7 +24,7 @@ _Channel = tuple[str, np.ndarray, float, bool]  # Label, samples, rate, and whet
 
 def read_recording(
     source: Any,
-    channels: str | Sequence[str] | None = None,
+    channels: Channels = None,
     *,
     rate_hz: float | None = None,
     unit: str | None = None,
@@ -44,19 +39,28 @@ def read_recording(
         rate_hz: An array's sampling rate.
         unit: The true unit of the samples, if the source states none or a wrong one.
     """
-    wanted = [channels] if isinstance(channels, str) else list(channels or ())
-    signals = open_signals(source, wanted, rate_hz)
+    named = names_of(channels)
+    return read_choice(open_signals(source, named, rate_hz), Choice(named), unit)
+
+
+def read_choice(
+    signals: Signals, choice: Choice, unit: str | None = None, *, fastest: bool = False
+) -> Recording:
+    """As `read_recording`. With `fastest`, channels come at the highest of their rates."""
     factor = None if unit is None else units.stated_microvolts(unit)
-    checked = isinstance(source, Recording) and unit is None
-    read = [_read_channel(signals, name, factor, checked) for name in wanted]
-    labels, columns, rates, calibrated = zip(
-        *read or [_read_best(signals, factor, checked)], strict=True
-    )
+    checked = signals.format in ("Recording", "NPZ") and unit is None
+    read = []
+    for names in choice.candidates(signals):
+        read.append(_read_first(signals, names, factor, checked))
+        if names[0] not in (*choice.named, *choice.aliases.values()) and not checked:
+            _log.info("%s: using channel %r.", signals.name, read[-1][0])
+    labels, columns, rates, calibrated = zip(*read, strict=True)
+    lead = rates.index(max(rates)) if fastest else 0
     matched = [
-        _match(x, rate, columns[0], rates[0]) for x, rate in zip(columns, rates, strict=True)
+        _match(x, rate, columns[lead], rates[lead]) for x, rate in zip(columns, rates, strict=True)
     ]
     signal = np.stack(matched, axis=1) if len(matched) > 1 else matched[0][:, None]
-    return Recording(signal, rates[0], labels, all(calibrated), signals.start, signals.name)
+    return Recording(signal, rates[lead], labels, all(calibrated), signals.start, signals.name)
 
 
 def list_channels(source: Any) -> list[ChannelInfo]:
@@ -169,65 +173,54 @@ def _open_recording(recording: Recording, format_name: str) -> Signals:
     )
 
 
-def _read_best(signals: Signals, factor: float | None, checked: bool) -> _Channel:
-    """Reads the best EEG channel that is sound."""
-    labels = [channel.label for channel in signals.channels]
-    ranked = default_channels(labels)
-    if not ranked:
+def _read_first(
+    signals: Signals, names: Sequence[str], factor: float | None, checked: bool
+) -> _Channel:
+    """Reads the first of `names` that is sound."""
+    if not names:
         raise InputError(
-            f"{signals.name} has no channel that is named like an EEG; it has "
-            f"{unique_labels(labels)}. Choose one with {option('channel')}."
+            f"{signals.name} has no channel that is named like an EEG; it has {signals.labels}.",
+            f"Choose one with {option('channel')}.",
         )
-    problems = []
-    for name in ranked:
+    errors: list[InputError] = []
+    for name in names:
         try:
             channel = _read_channel(signals, name, factor, checked)
-        except InputError as problem:
-            problems.append(problem)
+        except InputError as error:
+            errors.append(error)
             continue
-        for skipped in problems:
-            warn(f"{str(skipped).rpartition('. ')[0]}, so {name!r} is used.")
-        if not checked or len(labels) > 1:
-            _log.info("%s: using channel %r.", signals.name, name)
+        for problem in dict.fromkeys(error.problem for error in errors):
+            warn(f"{problem} So {name!r} is used.")
         return channel
-    raise problems[0]
-
-
-def _find(signals: Signals, name: str) -> tuple[str, Terms]:
-    labels = [channel.label for channel in signals.channels]
-    unique = unique_labels(labels)
-    try:
-        terms = find_channel(labels, name)
-    except InputError as error:
-        raise InputError(f"{signals.name}: {error}") from None
-    if not terms:
-        raise InputError(
-            f"{signals.name} has no channel {name!r}; it has {unique}. Choose one of those."
-        )
-    if len(terms) == 1 and terms[0][1] == 1:
-        return unique[terms[0][0]], terms
-    formula = " ".join(f"{'plus' if sign > 0 else 'minus'} {unique[i]!r}" for i, sign in terms)
-    _log.info("%s: computing %r as %s.", signals.name, name, formula.removeprefix("plus "))
-    return name, terms
+    raise errors[0]
 
 
 def _read_channel(signals: Signals, name: str, factor: float | None, checked: bool) -> _Channel:
     """`factor` is the user's unit in µV. A `checked` source has been through here before."""
-    label, terms = _find(signals, name)
+    unique, terms, label = unique_labels(signals.labels), signals.find(name), name
+    if not terms:
+        raise InputError(
+            f"{signals.name} has no channel {name!r}; it has {unique}.", "Choose one of those."
+        )
+    if len(terms) == 1 and terms[0][1] == 1:
+        label = unique[terms[0][0]]
+    else:
+        formula = " ".join(f"{'plus' if sign > 0 else 'minus'} {unique[i]!r}" for i, sign in terms)
+        _log.info("%s: computing %r as %s.", signals.name, name, formula.removeprefix("plus "))
     where = f"{signals.name}: channel {label!r}"
     infos = [signals.channels[index] for index, _ in terms]
     factors = [factor or units.microvolts_per(info.unit) for info in infos]
     rate_hz, known = infos[0].rate_hz, None not in factors
     if not known and any(factors):
         raise InputError(
-            f"{where} is a difference of signals in {infos[0].unit!r} and {infos[1].unit!r}. "
-            f"State their true unit with {option('unit')}."
+            f"{where} is a difference of signals in {infos[0].unit!r} and {infos[1].unit!r}.",
+            f"State their true unit with {option('unit')}.",
         )
     for info in infos:
         if not 1 <= round(samples := info.rate_hz * signals.duration_s) <= MAX_SAMPLES:
             raise InputError(
-                f"{where} has {samples:.0f} samples, and must have 1 to {MAX_SAMPLES}. "
-                "Choose another channel, or split the recording."
+                f"{where} has {samples:.0f} samples, and must have 1 to {MAX_SAMPLES}.",
+                "Choose another channel, or split the recording.",
             )
     signal, *others = (
         signals.load(index, sign * (scale or 1.0))
@@ -240,7 +233,7 @@ def _read_channel(signals: Signals, name: str, factor: float | None, checked: bo
         return label, signal, rate_hz, known
     size = units.amplitude(signal, rate_hz)
     if size == 0 and may_be_eeg(label):
-        raise InputError(f"{where} is flat or missing throughout. Choose another channel.")
+        raise InputError(f"{where} is flat or missing throughout.", "Choose another channel.")
     unit, low, high = infos[0].unit, *units.PLAUSIBLE_UV
     advice = f"State the true unit with {option('unit')} (unit= in Python): uV, mV or V."
     if not known:

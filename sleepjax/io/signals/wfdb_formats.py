@@ -138,7 +138,7 @@ def _load(header: _Header, frames: int, index: int, factor: float) -> np.ndarray
     signal, name = header.signals[index], header.path.name
     held = _frames_held(header, signal)
     if not 1e-12 < abs(signal.gain) < math.inf:
-        raise InputError(f"{name}: {signal.label!r} has the gain {signal.gain}. Choose another.")
+        raise InputError(f"{name}: {signal.label!r} has the gain {signal.gain}.", "Choose another.")
     if held < frames:
         warn(
             f"{name} promises {frames} samples, but {signal.file} holds {held}, which were read. "
