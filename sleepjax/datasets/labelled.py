@@ -7,13 +7,15 @@ from pathlib import Path
 import numpy as np
 
 from sleepjax.config.data import DataSpec
-from sleepjax.errors import InputError, spelled
+from sleepjax.errors import InputError, option, spelled
 from sleepjax.io import Hypnogram, Recording, align, read_hypnogram
 from sleepjax.io.signals.choice import Choice
-from sleepjax.io.signals.epochs import Epochs
+from sleepjax.io.signals.epochs import Epochs, cut_epochs
+from sleepjax.io.signals.header import Signals
+from sleepjax.io.signals.npz import read_codes
 from sleepjax.io.signals.opening import open_signals, read_choice
 from sleepjax.io.signals.resampling import resample_with_gaps
-from sleepjax.stages import EPOCH_S, UNSCORED
+from sleepjax.stages import EPOCH_S, REM, UNSCORED
 
 _FIELDS = {
     "channel": "--config.data.channels",
@@ -45,27 +47,34 @@ class Reader:
     text_has_clock: bool = True
 
     def read(
-        self, spec: DataSpec, signal: Path, labels: Sequence[Path], advice: str
+        self,
+        spec: DataSpec,
+        signal: Path,
+        labels: Sequence[Path],
+        advice: str,
+        opened: Signals | None = None,
     ) -> tuple[Epochs, np.ndarray]:
         """Reads a night. `labels` are the files that fit it, and `advice` is for when not one does.
 
-        A recording without a label file may carry its stages as annotations.
+        A recording without a label file may carry its stages. It may be `opened` already.
         """
         if len(labels) > 1:
             names = " and ".join(repr(path.name) for path in labels)
-            raise InputError(f"{signal.name} fits several hypnograms: {names}. {advice}")
+            raise InputError(f"{signal.name} fits several hypnograms: {names}.", advice)
         with spelled(_FIELDS):
-            recording = self._recording(spec, signal)
+            signals = opened or open_signals(signal, spec.channels)
+            recording = self._recording(spec, signals)
+            if signals.format == "NPZ" and labels in ((), (signal,)):
+                return cut_epochs(recording), _row_stages(signal, spec.scheme)
             try:
                 hypnogram = self._hypnogram(spec, labels[0] if labels else signal, recording)
             except InputError:
                 if labels:
                     raise
-                raise InputError(f"{signal.name} has no hypnogram. {advice}") from None
+                raise InputError(f"{signal.name} has no hypnogram.", advice) from None
             return align(recording, hypnogram)
 
-    def _recording(self, spec: DataSpec, path: Path) -> Recording:
-        signals = open_signals(path)
+    def _recording(self, spec: DataSpec, signals: Signals) -> Recording:
         usual = self.usual if len(signals.channels) > 1 else {}  # An extract leaves no choice.
         choice = Choice(spec.channels, spec.trained_channels, {**self.aliases, **usual})
         recording = read_choice(signals, choice, spec.unit or None, fastest=True)
@@ -96,3 +105,19 @@ class Reader:
         if self.usual and room > 0 and np.all(hypnogram.stages[room:] == UNSCORED):
             hypnogram = replace(hypnogram, stages=hypnogram.stages[:room])
         return hypnogram
+
+
+def _row_stages(path: Path, scheme: str) -> np.ndarray:
+    """The stages in an `.npz`, each at its row's place."""
+    codes, places = read_codes(path)
+    if scheme:
+        codes = read_hypnogram([f"{code:g}" for code in codes], scheme=scheme).stages
+    elif strange := np.setdiff1d(codes, np.arange(UNSCORED, REM + 1)).tolist():
+        raise InputError(
+            f"y in {path.name} holds {strange[0]!r}.",
+            "Save 0-4 for W, N1, N2, N3 and REM, and -1 for an unscored epoch, or say what the "
+            f"codes mean with {option('scheme')}.",
+        )
+    stages = np.full(places[-1] + 1, UNSCORED, np.int8)
+    stages[places] = codes
+    return stages

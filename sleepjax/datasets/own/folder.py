@@ -1,10 +1,12 @@
 """A user's own recordings and hypnograms: in a manifest, in a BIDS tree, or paired by name."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from fnmatch import fnmatchcase
 from functools import partial
 from pathlib import Path
+
+import numpy as np
 
 from sleepjax.config.data import DataSpec
 from sleepjax.datasets.contract import Cohort, Night
@@ -15,6 +17,7 @@ from sleepjax.datasets.own.subjects import subjects_of
 from sleepjax.datasets.sources import named_file, source_folder, walk
 from sleepjax.errors import InputError
 from sleepjax.io import is_recording
+from sleepjax.io.signals.epochs import Epochs
 
 _EXPECTED = (
     "Give each recording one hypnogram of the same name (night1.edf and night1.csv), or pair them "
@@ -26,40 +29,51 @@ _NOT_RAW = {"derivatives", "sourcedata"}  # Folders of a BIDS tree.
 
 
 def _nights(spec: DataSpec) -> list[Night]:
-    if manifest := _manifest(spec):
-        source = Path(spec.source).expanduser().absolute()
-        entries = read_manifest(manifest, source if spec.source else manifest.parent)
-        wanted = set(_wanted([entry.signal for entry in entries], spec))
-        entries = [entry for entry in entries if entry.signal in wanted]
-    else:
-        entries = _discover(source_folder(spec, _EXPECTED), spec)
+    def read(entry: Entry) -> tuple[Epochs, np.ndarray]:
+        return Reader().read(spec, entry.signal, entry.labels, _EXPECTED)
+
+    return own_nights(spec, listed_entries(spec, _EXPECTED, partial(_discover, spec)), read)
+
+
+def own_nights(
+    spec: DataSpec, entries: Sequence[Entry], read: Callable[[Entry], tuple[Epochs, np.ndarray]]
+) -> list[Night]:
+    """Gives each entry its subject and its files."""
     unnamed = [entry.night for entry in entries if spec.subject_pattern or not entry.subject]
     subjects = subjects_of(unnamed, spec.subject_pattern)
     return [
-        Night(
-            entry.night,
-            subjects.get(entry.night, entry.subject),
-            _files(entry),
-            partial(Reader().read, spec, entry.signal, entry.labels, _EXPECTED),
-        )
-        for entry in entries
+        Night(e.night, subjects.get(e.night, e.subject), _files(e), partial(read, e))
+        for e in entries
     ]
 
 
-def _manifest(spec: DataSpec) -> Path | None:
+def listed_entries(
+    spec: DataSpec, expected: str, discover: Callable[[], list[Entry]]
+) -> list[Entry]:
+    """The nights of the manifest, if there is one; or else those that are discovered."""
+    if not (manifest := _manifest(spec, expected)):
+        return discover()
+    source = Path(spec.source).expanduser().absolute()
+    entries = read_manifest(manifest, source if spec.source else manifest.parent, discover)
+    wanted = set(wanted_files([entry.signal for entry in entries], spec))
+    return [entry for entry in entries if entry.signal in wanted]
+
+
+def _manifest(spec: DataSpec, expected: str) -> Path | None:
     if spec.manifest:
         return named_file(spec, "manifest")
     source = Path(spec.source).expanduser()
-    if source.is_file() and not is_recording(source):
+    if source.is_file() and not is_recording(source) and source.suffix.lower() != ".npz":
         return source.absolute()
-    found = [p for p in source_folder(spec, _EXPECTED).iterdir() if p.name.lower() in _MANIFESTS]
+    found = [p for p in source_folder(spec, expected).iterdir() if p.name.lower() in _MANIFESTS]
     if len(found) > 1:
         names = " and ".join(sorted(path.name for path in found))
         raise InputError(f"{spec.source} holds {names}. Choose one with data.manifest.")
     return found[0] if found else None
 
 
-def _discover(folder: Path, spec: DataSpec) -> list[Entry]:
+def _discover(spec: DataSpec) -> list[Entry]:
+    folder = source_folder(spec, _EXPECTED)
     files = list(walk(folder))
     signals = [path for path in files if is_recording(path)]
     if not signals:
@@ -67,12 +81,13 @@ def _discover(folder: Path, spec: DataSpec) -> list[Entry]:
     others = sorted(set(files) - set(signals))
     if raw := [s for s in signals if is_bids(s) and not _NOT_RAW & {*s.relative_to(folder).parts}]:
         tables = (parent / "participants.tsv" for parent in raw[0].parents[:4])
-        return pair_bids(_wanted(raw, spec), others, next(filter(Path.is_file, tables), None))
-    wanted = set(_wanted(signals, spec))
+        return pair_bids(wanted_files(raw, spec), others, next(filter(Path.is_file, tables), None))
+    wanted = set(wanted_files(signals, spec))
     return [entry for entry in pair_by_name(folder, signals, others) if entry.signal in wanted]
 
 
-def _wanted(signals: Sequence[Path], spec: DataSpec) -> list[Path]:
+def wanted_files(signals: Sequence[Path], spec: DataSpec) -> list[Path]:
+    """The recordings that `data.only_files` keeps."""
     pattern = spec.only_files.lower() or "*"
     if not (wanted := [path for path in signals if fnmatchcase(path.name.lower(), pattern)]):
         raise InputError(

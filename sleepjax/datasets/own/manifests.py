@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -16,7 +16,7 @@ _NIGHT = r"(night|record)s?(id|name)?|name"
 _MANIFEST_COLUMNS = {
     "night": _NIGHT,
     "subject": _SUBJECT,
-    "signal": r"(signal|recording|psg|edf)s?(file|path)?",
+    "signal": r"(signal|recording|psg|edf|npz)s?(file|path)?|file(name|path)?|path",
     "labels": r"(label|hypnogram|scoring|stage|annotation)s?(file|path)?",
 }
 _MAX_NAME_BYTES = 200
@@ -32,10 +32,14 @@ class Entry:
     labels: tuple[Path, ...]
 
 
-def read_manifest(path: Path, folder: Path) -> list[Entry]:
-    """A manifest's nights. Paths count from its own folder, or failing that from `folder`."""
+def read_manifest(path: Path, folder: Path, discover: Callable[[], list[Entry]]) -> list[Entry]:
+    """A manifest's nights. Paths count from its own folder, or failing that from `folder`.
+
+    One that only says whose each night is leaves it to `discover` to find the files.
+    """
     table = _read_table(path)
-    rows = _records(table, _MANIFEST_COLUMNS, "signal", "labels")
+    forms = [("signal", "labels"), ("signal", "subject"), ("signal", "night"), ("night", "subject")]
+    rows = next(filter(None, (_records(table, _MANIFEST_COLUMNS, *form) for form in forms)), None)
     if not rows:
         raise InputError(
             f"{path.name} lists no nights under a header; it starts with {table.rows[0]}. Give "
@@ -45,18 +49,28 @@ def read_manifest(path: Path, folder: Path) -> list[Entry]:
         warn(f"{path.name}: the row {comment[0]!r} is skipped, because it starts with '#'.")
     entries: list[Entry] = []
     lines: dict[Path, int] = {}
+    found = [] if "signal" in next(iter(rows.values())) else discover()
+    named = {same_name(name): e for e in found for name in (e.night, e.signal.name)}
     for line, row in rows.items():
         where = f"{path.name}, line {line},"
         for column in sorted({"signal", "subject"} & {c for c, cell in row.items() if not cell}):
             raise InputError(f"{where} has no {column}. Fill it in, or remove the row.")
-        signal, *labels = (
-            _locate(row[c], path.parent, folder) for c in ("signal", "labels") if row[c]
-        )
+        listed = row.get("signal") or row["night"]
+        if "signal" in row:
+            cells = filter(None, (listed, row.get("labels")))
+            signal, *labels = (_locate(cell, path.parent, folder) for cell in cells)
+            night = _file_name(row.get("night") or signal.stem, where)
+        elif entry := named.get(same_name(listed)):
+            night, signal, labels = entry.night, entry.signal, list(entry.labels)
+        else:
+            raise InputError(
+                f"{where} lists the night {listed!r}, but no file is named so; one is "
+                f"{found[0].night!r}. Correct it, or add a column signal with each file's path."
+            )
         if lines.setdefault(signal, line) != line:
             raise InputError(
-                f"{where} lists {row['signal']!r} as line {lines[signal]} does. Keep one of them."
+                f"{where} lists {listed!r} as line {lines[signal]} does. Keep one of them."
             )
-        night = _file_name(row.get("night") or signal.stem, where)
         entries.append(Entry(night, row.get("subject", ""), signal, tuple(labels)))
     _refuse_two_spellings(path, [entry.subject for entry in entries])
     return entries
@@ -115,6 +129,7 @@ def _records(
         where = {}
         for column, found in fits.items():
             found = [i for i in found if fold(header[i]) == column] or found
+            found = [i for i in found if not fold(header[i]).startswith(("file", "path"))] or found
             if len(found) > 1:
                 titles = " and ".join(repr(header[i]) for i in found)
                 raise InputError(f"{table.name} has the columns {titles}. Keep one of them.")

@@ -50,6 +50,11 @@ def unique_labels(labels: Sequence[str]) -> list[str]:
     ]
 
 
+def numbered_labels(count: int) -> list[str]:
+    """Labels for channels that have none."""
+    return ["EEG"] if count == 1 else [f"EEG {i + 1}" for i in range(count)]
+
+
 def find_channel(labels: Sequence[str], wanted: str, source: str = "the recording") -> Terms:
     """How to get `wanted` from a file's channels; empty if there is no way.
 

@@ -3,7 +3,14 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from sleepjax.io.signals.channels import EOG, find_channel, may_be_eeg, rank_eeg
+from sleepjax.io.signals.channels import (
+    EOG,
+    find_channel,
+    may_be_eeg,
+    numbered_labels,
+    rank_eeg,
+    unique_labels,
+)
 from sleepjax.io.signals.header import Signals
 
 Channels = str | Sequence[str] | None
@@ -49,3 +56,23 @@ class Choice:
         of_kind = {"EEG": rank_eeg(signals.labels), "EOG": list(filter(EOG.search, signals.labels))}
         known = [v for k, v in self.aliases.items() if find_channel([k], name) == ((0, 1),)]
         return of_kind.get(name, known)
+
+
+def in_order_of(first: Sequence[str], signals: Signals) -> list[str]:
+    """The channels that match those of a `first` night: by label, or else by kind.
+
+    A channel without a match keeps its name, so that reading says that it is missing.
+    """
+    labels = unique_labels(signals.labels)
+    if not first or labels == numbered_labels(len(first)):
+        return labels
+    found = {name: signals.find(name) for name in unique_labels(first)}
+    same = {name: labels[t[0][0]] for name, t in found.items() if len(t) == 1 and t[0][1] == 1}
+    for name in (name for name in found if name not in same):
+        rest = (label for label in labels if label not in same.values())
+        same[name] = next((label for label in rest if _kind(label) == _kind(name)), name)
+    return [same[name] for name in found]
+
+
+def _kind(label: str) -> tuple[bool, bool]:
+    return may_be_eeg(label), bool(EOG.search(label))

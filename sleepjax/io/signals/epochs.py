@@ -36,8 +36,8 @@ class Epochs:
 
 def cut_epochs(recording: Recording, onset_s: float = 0.0) -> Epochs:
     """Cuts a recording into whole epochs from `onset_s`, dropping an incomplete last one."""
-    signal = recording.signal[round(onset_s * recording.rate_hz) :]
-    exact = EPOCH_S * recording.rate_hz
+    exact = recording.row_s * recording.rate_hz
+    signal = recording.signal[round(onset_s * recording.rate_hz * (recording.row_s / EPOCH_S)) :]
     count, samples = int(len(signal) / exact + 1e-6), int(exact + 1e-6)
     if count == 0:
         raise InputError(
@@ -48,4 +48,5 @@ def cut_epochs(recording: Recording, onset_s: float = 0.0) -> Epochs:
         rows = signal[: count * samples].reshape(count, samples, -1)
     else:  # An epoch is no whole number of samples: each starts on time and loses under one.
         rows = signal[(np.arange(count) * exact).astype(int)[:, None] + np.arange(samples)]
-    return Epochs(rows, samples / EPOCH_S, recording.channels, recording.calibrated, onset_s)
+    rate_hz = round(samples / recording.row_s, 9)
+    return Epochs(rows, rate_hz, recording.channels, recording.calibrated, onset_s)

@@ -7,6 +7,7 @@ from datetime import datetime
 import numpy as np
 
 from sleepjax.io.signals.channels import Terms, find_channel
+from sleepjax.stages import EPOCH_S
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,7 @@ class Signals:
         start: The clock time of the first sample, if known.
         load: Takes a channel's index and a factor, and returns the samples in the channel's unit
             times that factor, as float32 with NaN in gaps.
+        row_s: As in a `Recording`.
     """
 
     name: str
@@ -38,6 +40,7 @@ class Signals:
     duration_s: float
     start: datetime | None
     load: Callable[[int, float], np.ndarray]
+    row_s: float = EPOCH_S
 
     @property
     def labels(self) -> list[str]:

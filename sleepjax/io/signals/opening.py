@@ -11,12 +11,13 @@ import numpy as np
 
 from sleepjax.errors import InputError, option, warn
 from sleepjax.io.limits import MAX_SAMPLES, check_duration, first_bytes
-from sleepjax.io.signals import edf, mne_formats, units, wfdb_formats
-from sleepjax.io.signals.channels import may_be_eeg, unique_labels
+from sleepjax.io.signals import edf, mne_formats, npz, units, wfdb_formats
+from sleepjax.io.signals.channels import may_be_eeg, numbered_labels, unique_labels
 from sleepjax.io.signals.choice import Channels, Choice, names_of
 from sleepjax.io.signals.header import ChannelInfo, Signals
 from sleepjax.io.signals.recording import Recording
 from sleepjax.io.signals.resampling import resample_with_gaps
+from sleepjax.stages import EPOCH_S
 
 _log = logging.getLogger(__name__)
 _Channel = tuple[str, np.ndarray, float, bool]  # Label, samples, rate, and whether they are µV.
@@ -32,8 +33,8 @@ def read_recording(
     """Reads some channels of one night, in µV and at the rate of the first.
 
     Args:
-        source: The path of an EDF, BDF, WFDB, BrainVision, EEGLAB or FIF file, an `mne.io.Raw`,
-            a `Recording`, or an array `[time]` or `[time, channel]` in µV.
+        source: The path of an EDF, BDF, WFDB, BrainVision, EEGLAB, FIF or NPZ file, an
+            `mne.io.Raw`, a `Recording`, or an array `[time]` or `[time, channel]` in µV.
         channels: Names in any usual spelling; a derivation is computed if only its electrodes
             are stored. For an array, the names of its columns. By default, the best EEG channel.
         rate_hz: An array's sampling rate.
@@ -48,7 +49,7 @@ def read_choice(
 ) -> Recording:
     """As `read_recording`. With `fastest`, channels come at the highest of their rates."""
     factor = None if unit is None else units.stated_microvolts(unit)
-    checked = signals.format in ("Recording", "NPZ") and unit is None
+    checked = signals.format == "Recording" and unit is None
     read = []
     for names in choice.candidates(signals):
         read.append(_read_first(signals, names, factor, checked))
@@ -60,7 +61,8 @@ def read_choice(
         _match(x, rate, columns[lead], rates[lead]) for x, rate in zip(columns, rates, strict=True)
     ]
     signal = np.stack(matched, axis=1) if len(matched) > 1 else matched[0][:, None]
-    return Recording(signal, rates[lead], labels, all(calibrated), signals.start, signals.name)
+    facts = signals.start, signals.name, signals.row_s
+    return Recording(signal, rates[lead], labels, all(calibrated), *facts)
 
 
 def list_channels(source: Any) -> list[ChannelInfo]:
@@ -91,7 +93,7 @@ def open_signals(source: Any, names: Sequence[str] = (), rate_hz: float | None =
     if isinstance(source, Signals):
         signals = source
     elif isinstance(source, str | os.PathLike):
-        signals = _open_file(Path(source).expanduser())
+        signals = _open_file(Path(source).expanduser(), names)
     elif isinstance(source, Recording):
         signals = _open_recording(source, "Recording")
     elif hasattr(source, "ch_names") and hasattr(source, "n_times"):
@@ -107,13 +109,15 @@ def open_signals(source: Any, names: Sequence[str] = (), rate_hz: float | None =
     return signals
 
 
-def _open_file(path: Path) -> Signals:
+def _open_file(path: Path, names: Sequence[str] = ()) -> Signals:
     header = wfdb_formats.header_of(path)
     if header and not path.exists() and header.stem == path.name:
         return wfdb_formats.open_wfdb(header)
     head, suffix = first_bytes(path), path.suffix.lower()
     if edf.is_edf(head):
         return edf.open_edf(path)
+    if suffix == ".npz":
+        return npz.open_npz(path, names)
     if header and suffix in (".hea", ".dat"):
         return wfdb_formats.open_wfdb(header)
     if format_name := mne_formats.mne_format(path, head):
@@ -125,7 +129,7 @@ def _open_file(path: Path) -> Signals:
         raise InputError(f"{path.name} is a web page, not an EDF recording. Download it again.")
     raise InputError(
         f"{path.name} is not a recording in a known format: it starts with {head[:12]!r}. Give an "
-        "EDF, BDF, WFDB (.hea), BrainVision (.vhdr), EEGLAB (.set) or FIF file, unpacked."
+        "EDF, BDF, WFDB (.hea), BrainVision (.vhdr), EEGLAB (.set), FIF or NPZ file, unpacked."
     )
 
 
@@ -150,8 +154,7 @@ def _from_array(source: Any, names: Sequence[str], rate_hz: float | None) -> Rec
         raise InputError(
             f"the array has {count} columns, but channels is {list(names)}. Name each column."
         )
-    default = ["EEG"] if count == 1 else [f"EEG {i + 1}" for i in range(count)]
-    return Recording(signal, float(rate_hz), tuple(names or default))
+    return Recording(signal, float(rate_hz), tuple(names or numbered_labels(count)))
 
 
 def _open_recording(recording: Recording, format_name: str) -> Signals:
@@ -167,9 +170,10 @@ def _open_recording(recording: Recording, format_name: str) -> Signals:
         recording.name,
         format_name,
         [ChannelInfo(label, recording.rate_hz, unit) for label in recording.channels],
-        len(signal) / recording.rate_hz,
+        len(signal) / recording.rate_hz * (EPOCH_S / recording.row_s),
         recording.start,
         lambda index, factor: (signal[:, index] * factor).astype(np.float32, copy=False),
+        recording.row_s,
     )
 
 
@@ -229,9 +233,9 @@ def _read_channel(signals: Signals, name: str, factor: float | None, checked: bo
     for other in others:
         signal += _match(other, infos[1].rate_hz, signal, rate_hz)
     signal[np.isinf(signal)] = np.nan
-    if checked:
+    size = None if checked else units.amplitude(signal, rate_hz)
+    if size is None or (signals.format == "NPZ" and not (size and known)):
         return label, signal, rate_hz, known
-    size = units.amplitude(signal, rate_hz)
     if size == 0 and may_be_eeg(label):
         raise InputError(f"{where} is flat or missing throughout.", "Choose another channel.")
     unit, low, high = infos[0].unit, *units.PLAUSIBLE_UV

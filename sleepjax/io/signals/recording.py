@@ -5,6 +5,8 @@ from datetime import datetime
 
 import numpy as np
 
+from sleepjax.stages import EPOCH_S
+
 
 @dataclass(frozen=True, eq=False)
 class Recording:
@@ -17,6 +19,7 @@ class Recording:
         calibrated: False when the file gives no usable unit, so that `signal` is not in µV.
         start: The clock time of the first sample, if known.
         name: What messages and reports call this night.
+        row_s: The seconds of `signal` that stand for each epoch; an `.npz` may hold fewer than 30.
     """
 
     signal: np.ndarray
@@ -25,3 +28,4 @@ class Recording:
     calibrated: bool = True
     start: datetime | None = None
     name: str = "recording"
+    row_s: float = EPOCH_S
