@@ -31,9 +31,9 @@ def main() -> None:
     print(f"loader alone: {epochs / (time.perf_counter() - begin):,.0f} epochs/s")
 
     recipe = step.make_recipe(config)
-    state = step.init_state(config.train, step.init_variables(recipe.model, nights[0].shape, 0))
+    state = step.init_state(recipe, step.init_variables(recipe.model, (1, *nights[0].shape), 0))
     state = place(jax.device_get(state), replicated(mesh))
-    inputs = step.StepInputs(np.int32(0), np.ones(5, np.float32), np.float32(0))
+    inputs = step.StepInputs(np.int32(0), np.ones(5, np.float32), step.Clock())
     stop, laps = place(np.zeros(mesh.size, bool), split_by_batch(mesh)), []
     with batches(sampler, range(100), mesh) as stream:
         for _ in range(11):

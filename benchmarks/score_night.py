@@ -24,7 +24,7 @@ def _model() -> tuple[Any, Any]:
     from sleepjax.training.step import init_variables
 
     model = build_model(CONFIG.model)
-    return model, init_variables(model, SIGNAL.shape[1:], 0)
+    return model, init_variables(model, (1, *SIGNAL.shape[1:]), 0)
 
 
 def ours() -> Callable[[], Any]:

@@ -24,14 +24,14 @@ def row(name: str) -> str:
     night = cut_epochs(simulate_night(0, hours=0.5).recording)
     shape = preprocess(night, config.preprocessing, name)[0].shape[1:]
     recipe, rows = step.make_recipe(config), (config.train.batch_size, config.sequence.length)
-    variables = step.init_variables.eval_shape(recipe.model, shape, np.int32(0))
-    state = step.init_state.eval_shape(config.train, variables)
+    variables = step.init_variables.eval_shape(recipe.model, (1, *shape), np.int32(0))
+    state = step.init_state.eval_shape(recipe, variables)
     batch = {
         "signal": jax.ShapeDtypeStruct((*rows, *shape), np.float32),
         "present": np.ones(rows, bool),
         "stages": np.zeros(rows, np.int32),
     }
-    inputs = step.StepInputs(np.int32(0), np.ones(5, np.float32), np.float32(0))
+    inputs = step.StepInputs(np.int32(0), np.ones(5, np.float32), step.Clock())
     lowered = step.jitted_step(recipe, data_mesh()).lower(state, batch, inputs, np.zeros(1, bool))
     flops, memory = lowered.cost_analysis()["flops"], lowered.compile().memory_analysis()
     gib = (memory.temp_size_in_bytes + memory.argument_size_in_bytes) / 2**30

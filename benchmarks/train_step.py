@@ -28,11 +28,11 @@ def ours() -> Callable[[], Any]:
     from sleepjax.training import step
 
     recipe, mesh = step.make_recipe(CONFIG), data_mesh()
-    first = step.init_state(CONFIG.train, step.init_variables(recipe.model, SIGNAL.shape[2:], 0))
+    first = step.init_state(recipe, step.init_variables(recipe.model, SIGNAL.shape[1:], 0))
     state = place(jax.device_get(first), replicated(mesh))
     batch = {"signal": SIGNAL, "present": STAGES >= 0, "stages": STAGES}
     batch, stop = place((batch, np.zeros(mesh.size, bool)), split_by_batch(mesh))
-    inputs = step.StepInputs(np.int32(0), np.float32(CONFIG.train.class_weights), np.float32(0))
+    inputs = step.StepInputs(np.int32(0), np.float32(CONFIG.train.class_weights), step.Clock())
 
     def work() -> None:
         nonlocal state
@@ -51,7 +51,7 @@ def pytorch(tuned: bool) -> Callable[[], Any]:
     from sleepjax.training.step import init_variables
 
     model = build_model(CONFIG.model)
-    variables = init_variables(model, SIGNAL.shape[2:], 0)
+    variables = init_variables(model, SIGNAL.shape[1:], 0)
     twin = twin_of(model, variables)
     check_equal(model, variables, twin, SIGNAL[:1])
     optimizer = torch.optim.Adam(twin.train().parameters(), CONFIG.train.learning_rate)

@@ -8,37 +8,35 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from sleepjax.analysis.metrics import agreement
-    from sleepjax.analysis.statistics import sleep_statistics
-    from sleepjax.errors import InputError, InputWarning
-    from sleepjax.io import Hypnogram, Recording, read_hypnogram, read_recording, write_hypnogram
-    from sleepjax.scoring.staging import load
+    from sleepjax.analysis.metrics import agreement as agreement
+    from sleepjax.analysis.statistics import sleep_statistics as sleep_statistics
+    from sleepjax.config.loading import get_config as get_config
+    from sleepjax.errors import InputError as InputError
+    from sleepjax.errors import InputWarning as InputWarning
+    from sleepjax.experiments.interface import crossval as crossval
+    from sleepjax.experiments.interface import evaluate as evaluate
+    from sleepjax.experiments.interface import train as train
+    from sleepjax.io import Hypnogram as Hypnogram
+    from sleepjax.io import Recording as Recording
+    from sleepjax.io import read_hypnogram as read_hypnogram
+    from sleepjax.io import read_recording as read_recording
+    from sleepjax.io import write_hypnogram as write_hypnogram
+    from sleepjax.pipeline.source import data_source as data_source
+    from sleepjax.scoring.staging import load as load
 
 __version__ = "0.1.0"
-__all__ = [
-    "Hypnogram",
-    "InputError",
-    "InputWarning",
-    "Recording",
-    "agreement",
-    "load",
-    "read_hypnogram",
-    "read_recording",
-    "sleep_statistics",
-    "write_hypnogram",
-]
-_HOMES = {
-    "Hypnogram": "io",
-    "InputError": "errors",
-    "InputWarning": "errors",
-    "Recording": "io",
-    "agreement": "analysis.metrics",
-    "load": "scoring.staging",
-    "read_hypnogram": "io",
-    "read_recording": "io",
-    "sleep_statistics": "analysis.statistics",
-    "write_hypnogram": "io",
+_MODULES = {
+    "analysis.metrics": "agreement",
+    "analysis.statistics": "sleep_statistics",
+    "config.loading": "get_config",
+    "errors": "InputError InputWarning",
+    "experiments.interface": "crossval evaluate train",
+    "io": "Hypnogram Recording read_hypnogram read_recording write_hypnogram",
+    "pipeline.source": "data_source",
+    "scoring.staging": "load",
 }
+_HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}
+__all__ = sorted(_HOMES)
 
 
 def __getattr__(name: str) -> Any:

@@ -23,7 +23,10 @@ class RunError(RuntimeError):
 
 
 class Interrupted(KeyboardInterrupt):
-    """A signal asked a run to stop, and it has saved. The one argument is the signal's number."""
+    """A signal asked a run to stop, and it has saved. The arguments are the signal and the step."""
+
+    def __str__(self) -> str:
+        return f"saved at step {self.args[1]}. The same call goes on from there."
 
 
 class InputWarning(UserWarning):

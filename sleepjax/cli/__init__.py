@@ -27,6 +27,7 @@ _COMMANDS = {
     "compare": "put runs side by side, with intervals for their differences",
     "export": "write a run's model as a small portable folder",
 }
+_READ_MODELS = ("predict", "explain", "evaluate", "export", "train", "crossval", "sweep")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -44,6 +45,14 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
             module = importlib.import_module(f"sleepjax.cli.commands.{name}")
             module.add_arguments(command)
             command.set_defaults(run=module.run)
+            if name in _READ_MODELS:
+                command.add_argument(
+                    "--import",
+                    dest="imports",
+                    action="append",
+                    metavar="MODULE",
+                    help="import your own code, which the model names",
+                )
     argv, overrides = _split_overrides(argv or ["--help"])
     args = parser.parse_args(argv)
     if overrides and "overrides" not in args:
@@ -72,6 +81,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with messages_on_stderr():
             args = _parse(sys.argv[1:] if argv is None else argv)
+            for module in getattr(args, "imports", None) or ():
+                from sleepjax.config.parts import import_own
+
+                import_own(module)
             return args.run(args) or 0
     except InputError as error:
         print_error(error)

@@ -1,10 +1,8 @@
 """Configs: their fields, and how they are loaded, overridden and checked."""
 
-from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
-from sleepjax.config.data import DataSpec
-from sleepjax.config.fields import Experiment, Sweep
+from sleepjax.config.fields import Sweep
 
 if TYPE_CHECKING:
     from ml_collections import ConfigDict
@@ -12,9 +10,15 @@ if TYPE_CHECKING:
 __all__ = ["Sweep", "base_config"]
 
 
-def base_config(dataset: str, model: str, **model_fields: Any) -> "ConfigDict":
-    """The defaults, for a config file to change. Locked, so that a misspelt field raises."""
-    from ml_collections import ConfigDict
+def base_config(dataset: Any, model: Any, **model_fields: Any) -> "ConfigDict":
+    """The defaults, for a config file to change. Locked, so that a misspelt field raises.
 
-    defaults = Experiment(model={"name": model, **model_fields}, data=DataSpec(name=dataset))
-    return ConfigDict(asdict(defaults)).lock()
+    `dataset` and `model` are names of ours, `module:name`, or a cohort and a Flax module.
+
+    >>> config = base_config("synthetic", "resnet_se_lstm", width=0.5)
+    >>> config.train.passes = 20
+    >>> config.mine = {"gamma": 2.0}  # A section of your own.
+    """
+    from sleepjax.config.defaults import defaults
+
+    return defaults(dataset, {"name": model, **model_fields})

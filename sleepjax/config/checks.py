@@ -37,6 +37,8 @@ def _checked(kind: Any, value: Any, name: str) -> Any:
         return tuple(_checked(arguments[0], item, name) for item in value)
     if kind is float and type(value) is int:
         value = float(value)
+    if kind is str and isinstance(value, str):
+        return value
     if kind in _KINDS and (type(value) is not kind or (kind is float and not math.isfinite(value))):
         raise InputError(f"{name} is {value!r}, but must be {_KINDS[kind]}.")
     # Only a count of folds gives -1 a meaning.

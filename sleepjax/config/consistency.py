@@ -3,9 +3,11 @@
 from operator import attrgetter
 
 from sleepjax.config.fields import Experiment
-from sleepjax.errors import InputError
+from sleepjax.config.parts import is_own
+from sleepjax.errors import InputError, unknown
 from sleepjax.stages import STAGES
 
+_SCHEDULES = ("constant", "step", "cosine", "plateau")
 _POSITIVE = (
     "sequence.length",
     "sequence.shared",
@@ -30,11 +32,18 @@ _BELOW_ONE = (
 
 def check_consistency(config: Experiment) -> None:
     """Raises an `InputError` for the first field that breaks a rule."""
+    if not is_own(config.train.schedule) and config.train.schedule not in _SCHEDULES:
+        raise unknown("train.schedule", config.train.schedule, _SCHEDULES)
     train, windows, steps = config.train, config.sequence, config.preprocessing
     weights, profile, extra = train.class_weights, train.profile_steps, config.augment
     rules = [
         *((name, attrgetter(name)(config) > 0, "above 0") for name in _POSITIVE),
         *((name, attrgetter(name)(config) < 1, "below 1") for name in _BELOW_ONE),
+        (
+            "train.batch_size",
+            train.batch_size % max(unit := train.accumulate * windows.shared, 1) == 0,
+            f"a multiple of {unit}, train.accumulate × sequence.shared",
+        ),
         ("seed", config.seed < 2**31, "below 2**31"),
         ("split.folds", config.split.folds != 1, "2 or more, 0 (no test) or -1 (one subject out)"),
         ("sequence.test_stride", windows.test_stride <= windows.length, "at most sequence.length"),

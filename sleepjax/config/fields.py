@@ -45,13 +45,14 @@ class SplitSpec:
 
 @dataclass(frozen=True)
 class Augmentation:
-    """Random changes to training windows; 0 is off. The last three need a spectrogram."""
+    """Random changes to training windows; 0 is off. Three of them need a spectrogram."""
 
     gain: float = 0.0  # The spread of a change in level, in natural-log units of power.
     equaliser: float = 0.0  # The spread of smooth curves across frequency, in the units of `gain`.
     contrast: float = 0.0  # The spread of the log of a factor on how much epochs differ.
     masked_bins: int = 0  # The widest band that is blanked.
     artefacts: float = 0.0  # The share of epochs that get a broadband burst.
+    function: str = ""  # `module:name` of your own, which runs after the others.
 
 
 @dataclass(frozen=True)
@@ -61,12 +62,13 @@ class TrainSpec:
     batch_size: int = 16  # Over all devices and hosts.
     passes: int = 100
     max_steps: int = 0  # Stops the run without changing its schedule; 0 is no limit.
-    optimizer: Literal["adam", "sgd"] = "adam"
+    loss: str = "cross_entropy"  # Or `module:name`.
+    optimizer: str = "adam"  # The name of any Optax optimizer, or `module:name`.
     learning_rate: float = 1e-3
     momentum: float = 0.9  # SGD's, and Adam's first beta.
     weight_decay: float = 0.0  # Decoupled, as in AdamW, on kernels only.
     clip_norm: float = 0.0  # The largest global gradient norm; 0 does not clip.
-    schedule: Literal["constant", "step", "cosine", "plateau"] = "constant"
+    schedule: str = "constant"  # Or `step`, `cosine`, `plateau` or `module:name`.
     warmup_share: float = 0.05  # cosine: the share of all passes spent warming up.
     decay_passes: int = 10  # step: passes between decays. plateau: passes without a better loss.
     decay_factor: float = 0.1
@@ -84,13 +86,17 @@ class TrainSpec:
     deterministic: bool = False  # Asks XLA for deterministic GPU kernels.
     validate_every: int = 1  # Passes.
     checkpoint_every: int = 500  # Steps.
+    keep_checkpoints: int = 2  # The newest ones; 0 keeps all. Each also holds the best weights.
     log_every: int = 10  # Steps.
     profile_steps: tuple[int, ...] = ()  # The first and last step of a profiler trace.
 
 
 @dataclass(frozen=True)
 class Experiment:
-    """A whole config. `model` holds the architecture's `name` and its module's fields."""
+    """A whole config.
+
+    `model` holds the architecture's `name` and its module's fields, and `own` a user's sections.
+    """
 
     model: Mapping[str, Any] = field(default_factory=dict)
     seed: int = 0
@@ -100,6 +106,7 @@ class Experiment:
     split: SplitSpec = field(default_factory=SplitSpec)
     augment: Augmentation = field(default_factory=Augmentation)
     train: TrainSpec = field(default_factory=TrainSpec)
+    own: Mapping[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,5 @@
 """Cross-validation: a run folder per fold, and their pooled results."""
 
-import dataclasses
 import logging
 import statistics
 from collections.abc import Iterable, Sequence
@@ -14,33 +13,33 @@ from filelock import FileLock
 from sleepjax.analysis.predictions import ScoredNight
 from sleepjax.analysis.summary import summarise
 from sleepjax.config.fields import Experiment
+from sleepjax.config.loading import as_sections, to_experiment, with_overrides
 from sleepjax.datasets.prepared.preparing import prepare
 from sleepjax.devices import on_leader
 from sleepjax.errors import InputError, warn
 from sleepjax.experiments.evaluation import describe_protocol
-from sleepjax.experiments.run import is_finished, train
+from sleepjax.experiments.run import checked, is_finished, run
 from sleepjax.io.atomic import write_text
 from sleepjax.pipeline.splits import count_folds
 from sleepjax.storage.history import read_history
-from sleepjax.storage.results import check_replaceable, read_results, write_results
+from sleepjax.storage.ownership import check_folder
+from sleepjax.storage.results import read_metrics, read_results, write_results
 
 _log = logging.getLogger(__name__)
 _SCORES = ("accuracy", "balanced_accuracy", "macro_f1", "kappa")
 
 
-def cross_validate(
-    config: Experiment, workdir: Path, only: Sequence[int] | None = None
-) -> dict[str, Any]:
+def cross_validate(given: Any, workdir: Path, only: Sequence[int] | None = None) -> dict[str, Any]:
     """Trains the folds that are not finished, of all or of `only`, and pools the finished ones."""
-    check_own_folder(workdir, workdir.glob("fold-*"), ("evaluation", "report.html"))
-    check_replaceable(workdir / "evaluation")
+    config = checked(to_experiment(given))
+    check_folder(workdir, "cross-validation")
     data = prepare(config.data, config.preprocessing)
     count = count_folds(data.nights, config.split)
     if not count:
         raise InputError("split.folds is 0, which tests nobody. Use 2 or more, or -1.")
     for fold in set(only or ()) - set(range(count)):
         raise InputError(f"--fold is {fold}, but the folds are 0 to {count - 1}.")
-    configs = [replace(config, split=replace(config.split, fold=k)) for k in range(count)]
+    configs = [with_overrides(given, {"split.fold": k}) for k in range(count)]
 
     def finished() -> list[bool]:
         return [
@@ -52,26 +51,18 @@ def cross_validate(
     for fold in trained:
         _log.info("Fold %d of %d%s", fold, count, " is finished." if done[fold] else ":")
         if not done[fold]:
-            train(configs[fold], workdir / f"fold-{fold}")
+            run(configs[fold], workdir / f"fold-{fold}")
 
     def gather() -> dict[str, Any]:
-        ready = [now or k in trained for k, now in enumerate(finished())]
-        if not any(ready):
+        if not (trained or any(done)):
             raise InputError(f"{workdir} holds no finished fold. Train one first.")
         with FileLock(workdir / ".gather.lock"):  # Jobs of an array may end at the same time.
-            return _gather(config, workdir, ready)
+            return _gather(config, workdir, [x or k in trained for k, x in enumerate(finished())])
 
     metrics = on_leader(gather)
     if missing := metrics["missing_folds"]:
         warn(f"not finished, and so not pooled: {', '.join(f'fold-{k}' for k in missing)}.")
     return metrics
-
-
-def check_own_folder(workdir: Path, runs: Iterable[Path], outputs: Iterable[str]) -> None:
-    """Raises unless `workdir` is free of `outputs`, or holds one of the `runs` that made them."""
-    names = ["config.json", *(() if any(run.exists() for run in runs) else outputs)]
-    if workdir.is_file() or any((workdir / name).exists() for name in names):
-        raise InputError(f"{workdir} holds other results or files. Choose another --workdir.")
 
 
 def _gather(config: Experiment, workdir: Path, finished: Sequence[bool]) -> dict[str, Any]:
@@ -95,10 +86,10 @@ def _gather(config: Experiment, workdir: Path, finished: Sequence[bool]) -> dict
         "missing_folds": [k for k, done in enumerate(finished) if not done],
     }
     histories = {f"fold {k}": read_history(workdir / f"fold-{k}") for k in results}
-    title, fields = workdir.resolve().name, dataclasses.asdict(config)
+    title, fields = workdir.resolve().name, as_sections(config)
     write_text(workdir / "report.html", run_report(title, metrics, nights, fields, histories))
     write_results(workdir / "evaluation", metrics, nights)
-    return metrics
+    return read_metrics(workdir / "evaluation")
 
 
 def _merged(nights: Iterable[ScoredNight]) -> list[ScoredNight]:

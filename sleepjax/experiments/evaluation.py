@@ -1,8 +1,10 @@
 """Evaluating a trained model, and writing its results and report."""
 
-import dataclasses
+import json
 import logging
+import re
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,6 +13,7 @@ from sleepjax.analysis.predictions import ScoredNight
 from sleepjax.analysis.summary import summarise
 from sleepjax.config.data import DataSpec
 from sleepjax.config.fields import SplitSpec
+from sleepjax.config.loading import as_sections
 from sleepjax.datasets.prepared.index import PreparedNight
 from sleepjax.datasets.prepared.preparing import prepare
 from sleepjax.devices import on_leader
@@ -19,7 +22,8 @@ from sleepjax.io.atomic import write_text
 from sleepjax.pipeline.splits import make_split
 from sleepjax.scoring.network import network_of
 from sleepjax.storage.history import read_history
-from sleepjax.storage.results import check_replaceable, read_metrics, write_results
+from sleepjax.storage.ownership import check_folder, pending
+from sleepjax.storage.results import FORMAT_VERSION, read_metrics, write_results
 from sleepjax.storage.run_folder import check_same_data
 from sleepjax.storage.trained import Trained, subjects_seen
 from sleepjax.training.validation import score_nights
@@ -27,35 +31,44 @@ from sleepjax.training.validation import score_nights
 _log = logging.getLogger(__name__)
 
 
-def evaluate_run(trained: Trained, workdir: Path, output: Path, source: str = "") -> dict[str, Any]:
+def evaluate_run(trained: Trained, output: Path | None, source: str = "") -> dict[str, Any]:
     """Scores a run's own test subjects. `source` is where its nights are, if they have moved."""
-    if not trained.subjects["test"]:
-        raise InputError(f"{workdir} has no test subjects. Name other nights with --dataset.")
-    if not _is_own(workdir, output):
-        _check_output(output)
-    return evaluate_split(trained, own_test_nights(trained, workdir, source), workdir, output) or {}
+    if output and not _is_own(trained, output):
+        check_folder(output, "evaluation")
+    return evaluate_split(trained, own_test_nights(trained, source), output) or {}
 
 
-def own_test_nights(trained: Trained, workdir: Path, source: str = "") -> Sequence[PreparedNight]:
+def own_test_nights(trained: Trained, source: str = "") -> Sequence[PreparedNight]:
     """The test side of a run's split, once it is clear that the nights are the same."""
-    config = trained.info.config
+    config, name = trained.info.config, trained.workdir or "the model"
+    if not trained.subjects["test"]:
+        raise InputError(f"{name} has no test subjects. Name other nights.")
     data = prepare(replace(config.data, source=source or config.data.source), config.preprocessing)
-    check_same_data(workdir, trained.info, data.fingerprint)
+    check_same_data(name, trained.info, data.fingerprint)
     return make_split(data.nights, config).test
 
 
+def default_output(trained: Trained, dataset: str | None) -> Path:
+    """`evaluation` in the run folder, with the names of another data set and checkpoint."""
+    if not trained.workdir:
+        raise InputError("the model is not a run folder, so --output is needed.")
+    others = dataset and re.sub(r"[^\w.+-]", "-", dataset), trained.checkpoint.replace("best", "")
+    return trained.workdir / "-".join(filter(None, ["evaluation", *others]))
+
+
 def evaluate_other(
-    trained: Trained, spec: DataSpec, workdir: Path, output: Path | None
-) -> tuple[dict[str, Any], Path]:
-    """Scores every night of another data set. Returns the metrics, and the folder they are in."""
-    folder = output or workdir / f"evaluation-{spec.name}"
-    _check_output(folder)
+    trained: Trained, spec: DataSpec, output: Path | None, same_nights: bool = False
+) -> dict[str, Any]:
+    """Scores every night of a data set. With `same_nights`, others' results are not replaced."""
+    if output:
+        check_folder(output, "evaluation")
     spec = replace(spec, trained_channels=() if spec.channels else trained.info.input.channels)
     data = prepare(spec, trained.preprocessing)
     _log.info("Using %s.", ", ".join(data.channels))
-    earlier = read_metrics(folder) if (folder / "metrics.json").exists() else {}
-    if not output and earlier.get("data_fingerprint", data.fingerprint) != data.fingerprint:
-        raise InputError(f"{folder} holds the results of other nights. Choose an --output.")
+    protected = output and same_nights and (output / "metrics.json").exists()
+    earlier = read_metrics(output) if output and protected else {}
+    if earlier.get("data_fingerprint", data.fingerprint) != data.fingerprint:
+        raise InputError(f"{output} holds the results of other nights. Choose an --output.")
     own = trained.info.config.data.name
     name = own if data.fingerprint == trained.info.data_fingerprint else spec.name
     protocol = f"Every night of {spec.name}, scored by a model trained on {own}."
@@ -63,7 +76,7 @@ def evaluate_other(
         warn(f"the model was trained on subjects named {', '.join(seen)}: their scores leak.")
         protocol += f" This leaks: it was trained on {len(seen)} subjects with the same ids."
     nights = score_nights(network_of(trained), data.nights)
-    metrics = _metrics(trained, nights, workdir) | {
+    metrics = _metrics(trained, nights) | {
         "dataset": spec.name,
         "data_fingerprint": data.fingerprint,
         "channels": data.channels,
@@ -72,30 +85,20 @@ def evaluate_other(
         "leaky": bool(seen),
         "protocol": protocol,
     }
-    on_leader(lambda: _write(trained, metrics, nights, workdir, folder))
-    return metrics, folder
+    return _keep(trained, metrics, nights, output) or {}
 
 
-def _is_own(workdir: Path, output: Path) -> bool:
-    return output.resolve() == (workdir / "evaluation").resolve()
-
-
-def _check_output(output: Path) -> None:
-    """Other results must not take the place of a run's own."""
-    folder = output.resolve().parent if output.resolve().name == "evaluation" else output
-    if (folder / "split.json").exists() or any(folder.glob("fold-*/split.json")):
-        raise InputError(f"{output} is kept for a run's own results. Choose another --output.")
-    check_replaceable(output)
+def _is_own(trained: Trained, output: Path) -> bool:
+    own = trained.workdir and trained.checkpoint == "best" and trained.workdir / "evaluation"
+    return output.resolve() == own
 
 
 def evaluate_split(
-    trained: Trained, test: Sequence[PreparedNight], workdir: Path, output: Path
+    trained: Trained, test: Sequence[PreparedNight], output: Path | None
 ) -> dict[str, Any] | None:
     """Scores the test side of the run's split. With nobody there, only a report is written."""
     nights = score_nights(network_of(trained), test) if test else []
-    metrics = _metrics(trained, nights, workdir) if nights else None
-    on_leader(lambda: _write(trained, metrics, nights, workdir, output))
-    return metrics
+    return _keep(trained, _metrics(trained, nights) if nights else None, nights, output)
 
 
 def describe_protocol(split: SplitSpec, tested: str, leaky: bool) -> str:
@@ -111,8 +114,8 @@ def describe_protocol(split: SplitSpec, tested: str, leaky: bool) -> str:
     return f"Split by subject, {tested}. Test subjects had no part in training or in any choice."
 
 
-def _metrics(trained: Trained, nights: Sequence[ScoredNight], workdir: Path) -> dict[str, Any]:
-    info, split, history = trained.info, trained.info.config.split, read_history(workdir)
+def _metrics(trained: Trained, nights: Sequence[ScoredNight]) -> dict[str, Any]:
+    info, split, history = trained.info, trained.info.config.split, _history(trained)
     folds = "one subject left out" if split.folds == -1 else f"of {split.folds}"
     inherited = {night.subject for night in nights} & set(info.inherited_subjects)
     leaky = split.protocol == "leaky_sequences" or bool(inherited)
@@ -134,23 +137,36 @@ def _metrics(trained: Trained, nights: Sequence[ScoredNight], workdir: Path) -> 
     }
 
 
-def report_path(workdir: Path, output: Path) -> Path:
+def _history(trained: Trained) -> list[dict[str, Any]]:
+    return read_history(trained.workdir) if trained.workdir else []
+
+
+def report_path(trained: Trained, output: Path) -> Path:
     """The run's own results have their report beside them; others have it within."""
-    return (workdir if _is_own(workdir, output) else output) / "report.html"
+    return (output.parent if _is_own(trained, output) else output) / "report.html"
 
 
-def _write(
+def _keep(
     trained: Trained,
     metrics: dict[str, Any] | None,
     nights: Sequence[ScoredNight],
-    workdir: Path,
-    output: Path,
-) -> None:
-    from sleepjax.reports.pages.run_page import run_report
+    output: Path | None,
+) -> dict[str, Any] | None:
+    """Writes the results to `output`, if any, and returns the metrics as their file holds them."""
 
-    name, config = workdir.resolve().name, dataclasses.asdict(trained.info.config)
-    history = read_history(workdir)
-    page = run_report(name, metrics, nights, config, {name: history} if history else {})
-    write_text(report_path(workdir, output), page)
-    if metrics:
-        write_results(output, metrics, nights)
+    def write(folder: Path) -> None:
+        from sleepjax.reports.pages.run_page import run_report
+
+        config, history = trained.info.config, _history(trained)
+        name = trained.workdir.name if trained.workdir else config.model["name"]
+        page = run_report(
+            name, metrics, nights, as_sections(config), {name: history} if history else {}
+        )
+        with pending(folder) if metrics else nullcontext():
+            write_text(report_path(trained, folder), page)
+            if metrics:
+                write_results(folder, metrics, nights)
+
+    if output:
+        on_leader(lambda: write(output))
+    return metrics and json.loads(json.dumps({"format_version": FORMAT_VERSION, **metrics}))

@@ -4,18 +4,18 @@ import logging
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from sleepjax.config.fields import Experiment
+from sleepjax.config.parts import resolve
 from sleepjax.datasets.prepared.index import Prepared
 from sleepjax.datasets.prepared.preparing import prepare
 from sleepjax.devices import check_same_everywhere, data_mesh, describe_devices, on_leader
 from sleepjax.errors import warn
 from sleepjax.experiments.evaluation import evaluate_split
-from sleepjax.models import build_model
+from sleepjax.models import build_model, whole_section
 from sleepjax.pipeline.sampling import Sampler, make_sampler
 from sleepjax.pipeline.splits import Split, make_split
-from sleepjax.storage.checkpoints import Progress
+from sleepjax.storage.checkpoints import Progress, saved_steps
 from sleepjax.storage.results import read_metrics
 from sleepjax.storage.run_folder import (
     ModelInput,
@@ -25,25 +25,28 @@ from sleepjax.storage.run_folder import (
     locked,
     write_info,
 )
-from sleepjax.storage.trained import from_checkpoint, read_trained, subjects_seen
-from sleepjax.training.loop import check_batch, fit, last_step
+from sleepjax.storage.trained import Trained, from_checkpoint, read_trained, subjects_seen
+from sleepjax.training.loop import fit, last_step
+from sleepjax.training.losses import LOSSES
+from sleepjax.training.optimizers import warn_of_unused_fields
 from sleepjax.training.start import borrowed_variables, count_trainable, starting_point
 
 _log = logging.getLogger(__name__)
 
 
-def train(config: Experiment, workdir: Path) -> dict[str, Any] | None:
-    """Trains in `workdir`, from its checkpoint if it has one, and returns the test metrics.
+def run(config: Experiment, workdir: Path) -> Trained:
+    """Trains in `workdir`, from its checkpoint if it has one, and scores the test subjects.
 
     Nothing is written until the config and the data have passed every check.
     """
-    check_config(config)
+    config = checked(config)
     inherited = on_leader(lambda: _inherited_so_far(workdir, config))
     data = prepare(config.data, config.preprocessing)
     check_same_everywhere("nights", data.fingerprint)
     check_same_everywhere("config", repr(replace(config, data=replace(config.data, source=""))))
     split = make_split(data.nights, config)
-    sampler, shape = make_sampler(split.train, config), data.nights[0].shape
+    sampler = make_sampler(split.train, config)
+    shape = sampler.shape
     described = ModelInput(data.channels, data.epoch_s, shape)
     borrowed = None
     if config.train.init_from and inherited is None:
@@ -67,19 +70,22 @@ def train(config: Experiment, workdir: Path) -> dict[str, Any] | None:
                 progress.step,
                 progress.stale_passes,
             )
-        trained = from_checkpoint(info, checkpoint, split.subjects())
-        return evaluate_split(trained, split.test, workdir, workdir / "evaluation")
+        trained = from_checkpoint(info, checkpoint, split.subjects(), workdir)
+        return replace(trained, scores=evaluate_split(trained, split.test, workdir / "evaluation"))
 
 
-def check_config(config: Experiment) -> None:
-    """The checks that need no data."""
+def checked(config: Experiment) -> Experiment:
+    """`config` as a run stores it, after the checks that need no data."""
+    config = replace(config, model=whole_section(config.model))
     build_model(config.model)
-    check_batch(config)
+    resolve(config.train.loss, "train.loss", LOSSES)
+    warn_of_unused_fields(config.train)
+    return config
 
 
 def is_finished(config: Experiment, workdir: Path, fingerprint: str) -> bool:
     """Whether `workdir` holds this very run, trained and evaluated. Raises if it holds another."""
-    earlier = check_resumable(workdir, config)
+    earlier = check_resumable(workdir, config := checked(config))
     if earlier is None:
         return False
     check_same_data(workdir, earlier, fingerprint)
@@ -93,8 +99,7 @@ def is_finished(config: Experiment, workdir: Path, fingerprint: str) -> bool:
 def _inherited_so_far(workdir: Path, config: Experiment) -> tuple[str, ...] | None:
     """The subjects that `init_from` had seen, if the run is past needing that model."""
     earlier = check_resumable(workdir, config)
-    saved = any(path.name.isdecimal() for path in workdir.glob("checkpoints/*"))
-    return earlier.inherited_subjects if earlier and saved else None
+    return earlier.inherited_subjects if earlier and saved_steps(workdir) else None
 
 
 def _claim(workdir: Path, config: Experiment, data: Prepared, stack: ExitStack) -> None:

@@ -1,15 +1,15 @@
 """A sweep: one of a paper's tables, as a set of runs."""
 
-import dataclasses
 import functools
 import logging
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from sleepjax.config.fields import Experiment, Sweep
-from sleepjax.config.loading import with_overrides
+from sleepjax.config.loading import as_sections, with_overrides
 from sleepjax.errors import InputError
 
 _log = logging.getLogger(__name__)
@@ -24,12 +24,12 @@ class Job:
     workdir: Path
 
 
-def plan_sweep(sweep: Sweep, config: Experiment, workdir: Path, seeds: Sequence[int]) -> list[Job]:
+def plan_sweep(sweep: Sweep, config: Any, workdir: Path, seeds: Sequence[int]) -> list[Job]:
     """What the sweep runs. A variant's fields take precedence over those of `config`."""
     jobs = []
     for label, fields in sweep.variants.items():
         name = re.sub(r"[^a-z0-9.]+", "-", label.lower().replace("+", " plus ")).strip("-.")
-        for seed in dict.fromkeys(seeds or [config.seed]):
+        for seed in dict.fromkeys(seeds or [fields.get("seed", config.seed)]):
             variant = with_overrides(config, {**fields, "seed": seed})
             jobs.append(Job(label, variant, workdir / name / f"seed-{seed}"))
     if len({job.workdir for job in jobs}) < len(jobs):
@@ -41,13 +41,13 @@ def run_sweep(sweep: Sweep, jobs: Sequence[Job], workdir: Path, one_fold: bool =
     """Runs what is not finished, writes the tables, plot and report, and returns the Markdown."""
     from sleepjax.datasets.prepared.preparing import prepare
     from sleepjax.devices import on_leader
-    from sleepjax.experiments.crossval import check_own_folder, cross_validate
-    from sleepjax.experiments.run import check_config, is_finished, train
+    from sleepjax.experiments.crossval import cross_validate
+    from sleepjax.experiments.run import checked, is_finished, run
+    from sleepjax.storage.ownership import check_folder
 
-    outputs = "table.md", "table.csv", "plot.png", "report.html"
-    check_own_folder(workdir, (job.workdir.parent for job in jobs), outputs)
+    check_folder(workdir, "table of runs", (job.workdir.parent for job in jobs))
     for job in jobs:
-        check_config(job.config)
+        checked(job.config)
         if not (job.config.split.folds or job.config.split.test_subjects):
             raise InputError("split.folds is 0, which tests nobody. Use 2 or more, or -1.")
     for number, job in enumerate(jobs, start=1):
@@ -58,7 +58,7 @@ def run_sweep(sweep: Sweep, jobs: Sequence[Job], workdir: Path, one_fold: bool =
             continue
         fingerprint = prepare(config.data, config.preprocessing).fingerprint
         if not on_leader(functools.partial(is_finished, config, job.workdir, fingerprint)):
-            train(config, job.workdir)
+            run(config, job.workdir)
     return on_leader(lambda: _tabulate(sweep, jobs, workdir))
 
 
@@ -75,6 +75,6 @@ def _tabulate(sweep: Sweep, jobs: Sequence[Job], workdir: Path) -> str:
     write_text(workdir / "table.csv", csv_table(rows))
     with replacing(workdir / "plot.png") as draft:
         draft.write_bytes(sweep_png(rows))
-    page = sweep_report(sweep.title, rows, dataclasses.asdict(jobs[0].config))
+    page = sweep_report(sweep.title, rows, as_sections(jobs[0].config))
     write_text(workdir / "report.html", page)
     return markdown

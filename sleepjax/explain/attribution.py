@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 
 from sleepjax.explain.calls import Reading, readings
+from sleepjax.models.contract import classify, encode
 from sleepjax.scoring.network import Network, slices
 
 _PATH = (np.arange(32, dtype=np.float32) + 0.5) / 32  # The midpoint rule, from 0 to 1.
@@ -38,8 +39,8 @@ def neighbour_weights(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The epochs that the model reads along with `epoch`, and their weights, which sum to 1.
 
-    A weight is the length of the log-odds' gradient by that epoch's features; for a model without
-    `encode`, by its signal.
+    A weight is the length of the log-odds' gradient by that epoch's features; by its signal,
+    unless the model is an `EpochwiseModel`.
     """
     lengths, seen = np.zeros(len(signal)), np.zeros(len(signal), bool)
     for part in slices(network, signal):
@@ -55,12 +56,6 @@ def neighbour_weights(
     return np.flatnonzero(seen), lengths / (lengths.sum() or 1)
 
 
-def _encode(model: Any, variables: Mapping[str, Any], signal: Array, present: Array) -> Array:
-    if not hasattr(model, "encode"):
-        return signal
-    return model.apply(variables, signal, present, False, method="encode")
-
-
 def _log_odds(
     model: Any,
     variables: Mapping[str, Any],
@@ -70,8 +65,7 @@ def _log_odds(
     stage: int,
 ) -> Array:
     """Summed over the batch. Unlike a probability, it keeps its slope when the model is sure."""
-    method = "classify" if hasattr(model, "encode") else "__call__"
-    logits = model.apply(variables, features, present, False, method=method)[:, position]
+    logits = classify(model, variables, features, present)[:, position]
     others = jax.nn.logsumexp(logits, axis=1, where=jnp.arange(logits.shape[1]) != stage)
     return jnp.sum(logits[:, stage] - others)
 
@@ -81,18 +75,18 @@ def _feature_gradients(
     model: Any, variables: Mapping[str, Any], window: Reading, stage: int
 ) -> Array:
     signal, present, position = window
-    features = _encode(model, variables, signal, present)
+    features = encode(model, variables, signal, present)
     return jax.grad(_log_odds, argnums=2)(model, variables, features, present, position, stage)[0]
 
 
 @functools.partial(jax.jit, static_argnums=0)
 def _path_slope(model: Any, variables: Mapping[str, Any], window: Reading, stage: int) -> Array:
     signal, present, position = window
-    around = jnp.repeat(_encode(model, variables, signal, present), len(_PATH), axis=0)
+    around = jnp.repeat(encode(model, variables, signal, present), len(_PATH), axis=0)
     present = jnp.repeat(present, len(_PATH), axis=0)
 
     def log_odds(rows: Array) -> Array:
-        own = _encode(model, variables, rows[:, None], jnp.ones((len(rows), 1), bool))
+        own = encode(model, variables, rows[:, None], jnp.ones((len(rows), 1), bool))
         features = around.at[:, position].set(own[:, 0])
         return _log_odds(model, variables, features, present, position, stage)
 

@@ -1,25 +1,17 @@
 """t-SNE of what a model makes of many epochs: its encoder's features, and its outputs."""
 
-import functools
 import logging
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from sleepjax.errors import InputError
-from sleepjax.explain.layers import find_layer, tapped
-from sleepjax.preprocessing.windows import cut
-from sleepjax.scoring.network import Network, network_of, probabilities, slices
+from sleepjax.scoring.network import features, network_of, probabilities
 from sleepjax.storage.trained import Trained
 
 _log = logging.getLogger(__name__)
 POINTS = 2000
-_BATCH = 16
 _FEWEST = 4  # Points; a neighbourhood means nothing among fewer.
 
 
@@ -80,12 +72,12 @@ def embed(
         if shares is None:
             shares = probabilities(network, signal, night.present)
         labels = np.full(len(epochs), -1) if night.reference is None else night.reference[epochs]
-        features = epoch_features(network, signal, night.present, epochs)
-        parts.append(([night.name] * len(epochs), epochs, labels, features, shares[epochs]))
-    names, epochs, labels, features, shares = map(np.concatenate, zip(*parts, strict=True))
+        vectors = features(network, signal, night.present)[epochs]
+        parts.append(([night.name] * len(epochs), epochs, labels, vectors, shares[epochs]))
+    names, epochs, labels, vectors, shares = map(np.concatenate, zip(*parts, strict=True))
     outputs = np.log(np.maximum(shares, 1e-12))
     return Embedding(
-        names, epochs, shares.argmax(axis=1), labels, tsne(features, seed), tsne(outputs, seed)
+        names, epochs, shares.argmax(axis=1), labels, tsne(vectors, seed), tsne(outputs, seed)
     )
 
 
@@ -100,35 +92,3 @@ def tsne(vectors: np.ndarray, seed: int = 0) -> np.ndarray:
     # Threads would add up in any order, and wait for each other for minutes on a busy machine.
     with threadpool_limits(1):
         return TSNE(perplexity=perplexity, max_iter=500, random_state=seed).fit_transform(vectors)
-
-
-def epoch_features(
-    network: Network, signal: np.ndarray, present: np.ndarray, epochs: np.ndarray
-) -> np.ndarray:
-    """`[epoch, feature]`, averaged over slices.
-
-    A model without `encode` gives the mean of its encoder's last map over each epoch.
-    """
-    alone = hasattr(network.model, "encode")
-    length, size = (1, _BATCH) if alone else (network.sequence.length, 1)
-    starts, window = np.unique(epochs // length * length, return_inverse=True)
-    batches = np.resize(starts, (-(-len(starts) // size), size))  # One shape, one compilation.
-    run = functools.partial(_encoded if alone else _pooled, network.model, network.variables)
-    features = [
-        np.concatenate([run(cut(part, at, length), cut(present, at, length)) for at in batches])
-        for part in slices(network, signal)
-    ]
-    return np.mean(features, axis=0)[window, epochs % length].reshape(len(epochs), -1)
-
-
-@functools.partial(jax.jit, static_argnums=0)
-def _encoded(model: Any, variables: Mapping[str, Any], signal: Array, present: Array) -> Array:
-    return model.apply(variables, signal, present, False, method="encode")
-
-
-@functools.partial(jax.jit, static_argnums=0)
-def _pooled(model: Any, variables: Mapping[str, Any], signal: Array, present: Array) -> Array:
-    layer = find_layer(model, signal.shape)
-    maps = tapped(model, layer, variables, signal, present)[1]
-    own = (layer.steps_of(position, signal.shape[2]) for position in range(signal.shape[1]))
-    return jnp.stack([maps[row, steps].mean(axis=0) for row, steps, _ in own])[None]

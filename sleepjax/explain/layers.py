@@ -14,12 +14,13 @@ from flax import linen as nn
 from jax import Array
 
 from sleepjax.errors import InputError, unknown
+from sleepjax.models.contract import is_encoder
 from sleepjax.models.layers import Conv
 
 
 @dataclass(frozen=True)
 class Layer:
-    """A convolution of the encoder, or a block that holds one.
+    """A convolution of the encoder, or of a model that names none; or a block that holds one.
 
     Attributes:
         name: Its path, as in `encoder/block3`.
@@ -50,8 +51,8 @@ def list_layers(model: nn.Module, shape: tuple[int, ...]) -> tuple[Layer, ...]:
     axes = {(1, epochs * samples): (0.0, 1.0), (epochs, samples): (0.0, 1.0)}
     layers: list[Layer] = []
 
-    def place(x: Array, unpadded: bool = False) -> tuple[float, float]:
-        rows, steps = key = len(x), x.shape[-2]
+    def place(shape: tuple[int, ...], unpadded: bool = False) -> tuple[float, float]:
+        rows, steps = key = shape[0], shape[-2]
         if key not in axes:
             before, (start, stride) = [(k[1], v) for k, v in axes.items() if k[0] == rows][-1]
             factor = max(round(before / steps), 1)
@@ -65,13 +66,15 @@ def list_layers(model: nn.Module, shape: tuple[int, ...]) -> tuple[Layer, ...]:
     def watch(call: Callable[..., Any], args: Any, kwargs: Any, context: Any) -> Any:
         module, found = context.module, len(layers)
         output, name = call(*args, **kwargs), "/".join(module.path)
-        if context.method_name != "__call__" or not name.startswith("encoder"):
+        if context.method_name != "__call__" or not name or getattr(output, "ndim", 0) < 3:
             return output
+        rows = _by_row(output.shape, epochs)
         if isinstance(module, Conv | nn.Conv):
-            place(args[0])
-            layers.append(Layer(name, output.shape, *place(output, module.padding == "VALID")))
-        elif len(layers) > found and getattr(output, "ndim", 0) >= 3:
-            layers.append(Layer(name, output.shape, *place(output)))
+            if rows[0] in (1, epochs) and rows[-2] != epochs:  # Its steps run through the signal.
+                place(_by_row(args[0].shape, epochs))
+                layers.append(Layer(name, rows, *place(rows, module.padding == "VALID")))
+        elif len(layers) > found and rows[0] in (1, epochs):
+            layers.append(Layer(name, rows, *place(rows)))
         return output
 
     def trace(signal: Array, present: Array) -> None:
@@ -81,7 +84,12 @@ def list_layers(model: nn.Module, shape: tuple[int, ...]) -> tuple[Layer, ...]:
     jax.eval_shape(
         trace, jax.ShapeDtypeStruct(shape, np.float32), jax.ShapeDtypeStruct(shape[:2], bool)
     )
-    return tuple(layers)
+    return tuple([layer for layer in layers if is_encoder(layer.name)] or layers)
+
+
+def _by_row(shape: tuple[int, ...], epochs: int) -> tuple[int, ...]:
+    """Flax also convolves `[1, epoch, step, feature]`, which has a row for each epoch too."""
+    return shape[1:] if len(shape) > 3 and shape[:2] == (1, epochs) else shape
 
 
 def find_layer(model: nn.Module, shape: tuple[int, ...], name: str | None = None) -> Layer:
@@ -110,8 +118,8 @@ def tapped(
         output = call(*args, **kwargs)
         if context.method_name != "__call__" or "/".join(context.module.path) != layer.name:
             return output
-        seen.append(output)
-        return output + nudge
+        seen.append(output.reshape(layer.shape))
+        return (seen[-1] + nudge).reshape(output.shape)
 
     with nn.intercept_methods(tap):
         logits: Any = model.apply(variables, signal, present, False)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from sleepjax.analysis.overlap import on_epochs_of
 from sleepjax.config.fields import Preprocessing
@@ -14,7 +15,7 @@ from sleepjax.explain.attribution import integrated_gradients, neighbour_weights
 from sleepjax.explain.embedding import POINTS, Embedding, Source, embed
 from sleepjax.explain.gradcam import grad_cam
 from sleepjax.explain.hilbert import Modes, decompose, mode_histograms
-from sleepjax.explain.layers import Layer, find_layer
+from sleepjax.explain.layers import Layer, find_layer, list_layers
 from sleepjax.io import Hypnogram, Recording
 from sleepjax.io.signals.epochs import cut_epochs
 from sleepjax.preprocessing.spectrogram import bin_frequencies
@@ -122,8 +123,8 @@ def explain(
     _check_epochs(epochs, present, night.name)
 
     steps, tap = trained.preprocessing, None
-    if layer or not steps.spectrogram_s:
-        shape = 1, network.sequence.length, network.samples or signal.shape[1], signal.shape[2]
+    shape = 1, network.sequence.length, network.samples or signal.shape[1], signal.shape[2]
+    if layer or (not steps.spectrogram_s and list_layers(network.model, shape)):
         tap = find_layer(network.model, shape, layer)
     source = Source(night.name, lambda: signal, present, labels, shares)
     embedding = embed(trained, [source], points, seed)
@@ -183,6 +184,9 @@ def _explain_epoch(
         attribution = TimeFrequency(values, hz, time_s)
     if layer:
         heat = grad_cam(network, layer, *question)
+    elif not attribution:  # A model of the raw signal without convolutions.
+        shares = np.maximum(integrated_gradients(network, *question).sum(axis=1), 0)
+        heat = uniform_filter1d(shares, max(1, count // EPOCH_S))
     sample_s = (np.arange(len(trace)) + 0.5) / raw.rate_hz
     resized = np.interp(sample_s, time_s[: len(heat)], heat)
     resized /= resized.max() or 1

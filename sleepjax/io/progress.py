@@ -8,15 +8,20 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 
 
 def progress_bar() -> Progress:
-    """A bar that shows only on a terminal, and only while the package's log is being shown."""
-    wanted = sys.stderr.isatty() and logging.getLogger("sleepjax").isEnabledFor(logging.INFO)
+    """A bar on a terminal or in a notebook, unless the package's log is set above INFO."""
+    console = Console(stderr=True)
+    watched = sys.stderr.isatty() or console.is_jupyter
+    wanted = watched and logging.getLogger("sleepjax").level <= logging.INFO
+    if console.is_jupyter:  # Text works in every front end, and rich's own way needs widgets.
+        console = Console(stderr=True, force_jupyter=False, force_terminal=True, width=90)
     return Progress(
         TextColumn("{task.description}", markup=False),
         BarColumn(bar_width=20),
         MofNCompleteColumn(),
         TimeRemainingColumn(),
-        console=Console(stderr=True),
+        console=console,
         transient=True,
         redirect_stdout=False,
+        redirect_stderr=sys.stderr.isatty(),
         disable=not wanted,
     )

@@ -16,7 +16,8 @@ from flax import linen as nn
 from jax import Array
 
 from sleepjax.models.attention import AttentionPool, maximum
-from sleepjax.models.layers import BatchNorm, Conv, EpochwiseModel, max_pool, per_epoch, scaled
+from sleepjax.models.contract import EpochwiseModel
+from sleepjax.models.layers import BatchNorm, Conv, max_pool, per_epoch, scaled
 from sleepjax.models.limits import require, require_dropout, require_positive
 from sleepjax.models.recurrent import LSTM
 from sleepjax.stages import STAGES

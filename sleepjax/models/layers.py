@@ -30,21 +30,6 @@ def per_epoch(encoder: Callable[..., Array], signal: Array, present: Array, trai
     return features.reshape(*present.shape, *features.shape[1:])
 
 
-class EpochwiseModel(nn.Module):
-    """A model that encodes each epoch alone, so that overlapping windows can share the work."""
-
-    def encode(self, signal: Array, present: Array, train: bool) -> Array:
-        """`[batch, epoch, sample, channel]` to `[batch, epoch, feature]`."""
-        raise NotImplementedError
-
-    def classify(self, features: Array, present: Array, train: bool) -> Array:
-        """`[batch, epoch, feature]` to logits, `[batch, epoch, 5]`."""
-        raise NotImplementedError
-
-    def __call__(self, signal: Array, present: Array, train: bool) -> Array:
-        return self.classify(self.encode(signal, present, train), present, train)
-
-
 class Conv(nn.Module):
     """A convolution over `[n, time, channel]`, He-initialised."""
 

@@ -13,7 +13,8 @@ from flax import linen as nn
 from jax import Array
 
 from sleepjax.models.attention import ChannelAttention, SpatialAttention
-from sleepjax.models.layers import BatchNorm, Conv, EpochwiseModel, max_pool, per_epoch, scaled
+from sleepjax.models.contract import EpochwiseModel
+from sleepjax.models.layers import BatchNorm, Conv, max_pool, per_epoch, scaled
 from sleepjax.models.limits import require, require_dropout, require_positive
 from sleepjax.models.recurrent import GRU, Bidirectional
 from sleepjax.stages import STAGES

@@ -10,10 +10,10 @@ from typing import Literal
 from flax import linen as nn
 from jax import Array
 
+from sleepjax.models.contract import EpochwiseModel
 from sleepjax.models.layers import (
     BatchNorm,
     Conv,
-    EpochwiseModel,
     SqueezeExcite,
     max_pool,
     per_epoch,

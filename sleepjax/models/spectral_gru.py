@@ -9,7 +9,8 @@ import jax.numpy as jnp
 from flax import linen as nn
 from jax import Array
 
-from sleepjax.models.layers import EpochwiseModel, masked, scaled
+from sleepjax.models.contract import EpochwiseModel, sow_members
+from sleepjax.models.layers import masked, scaled
 from sleepjax.models.limits import require_dropout, require_positive
 from sleepjax.models.recurrent import GRU, Bidirectional
 from sleepjax.stages import STAGES
@@ -72,6 +73,5 @@ class SpectralGru(EpochwiseModel):
         logits = contexts(scaled(48, self.width), self.dropout, name="context")(
             features, present, train
         )
-        if not self.is_initializing():
-            self.sow("members", "logits", logits)
+        sow_members(self, logits)
         return nn.logsumexp(nn.log_softmax(logits), axis=0)

@@ -10,31 +10,35 @@ import numpy as np
 from jax.sharding import Mesh
 
 from sleepjax.devices import place, split_by_batch
-from sleepjax.pipeline.sampling import Sampler
-from sleepjax.preprocessing.windows import cut
+from sleepjax.pipeline.sampling import Sampler, read_window
 
 Batch = dict[str, Any]
 """`signal [batch, epoch, time, channel]`, `present [batch, epoch]`, and `stages`, -1 for none."""
 
 
-def read_batch(sampler: Sampler, step: int, process: int = 0, processes: int = 1) -> Batch:
-    """One process's share of the batch that follows `step` steps."""
-    stretches, span = np.split(sampler.batch(step), processes)[process], sampler.span
-    signal = np.zeros((len(stretches), span, *sampler.nights[0].shape), np.float32)
-    present = np.empty(signal.shape[:2], bool)
-    stages = np.empty(signal.shape[:2], np.int32)
-    for row, (index, start) in enumerate(stretches):
-        night = sampler.nights[index]
-        night.read(start, out=signal[row])
-        present[row] = cut(night.present, start[None], span)[0]
-        stages[row] = cut(night.stages, start[None], span, fill=-1)[0]
-    return {"signal": signal, "present": present, "stages": np.where(present, stages, -1)}
+def read_batch(
+    sampler: Sampler, step: int, process: int = 0, processes: int = 1, devices: int = 1
+) -> Batch:
+    """One process's share of the batch that follows `step` steps.
+
+    If the devices cannot share it equally, it is filled up with absent copies of its rows.
+    """
+    whole, span, unit = sampler.batch(step), sampler.span, devices * sampler.config.train.accumulate
+    places = np.split(np.arange(-(-len(whole) // unit) * unit), processes)[process]
+    signal = np.zeros((len(places), span, *sampler.shape), np.float32)
+    rows = [
+        read_window(sampler.nights[night], start, out)
+        for (night, start), out in zip(whole.take(places, 0, mode="wrap"), signal, strict=True)
+    ]
+    present = np.stack([row["present"] for row in rows]) & (places < len(whole))[:, None]
+    stages = np.where(present, np.stack([row["stages"] for row in rows]), -1)
+    return {"signal": signal, "present": present, "stages": stages}
 
 
 @contextmanager
 def batches(sampler: Sampler, steps: range, mesh: Mesh) -> Iterator[Iterator[Batch]]:
     """The global batches of `steps`, in order."""
-    share = jax.process_index(), jax.process_count()
+    share = jax.process_index(), jax.process_count(), mesh.size
 
     def load(step: int) -> Batch:
         return place(read_batch(sampler, step, *share), split_by_batch(mesh))

@@ -9,7 +9,7 @@ import numpy as np
 from sleepjax.config.fields import Experiment
 from sleepjax.datasets.prepared.index import PreparedNight
 from sleepjax.errors import InputError
-from sleepjax.preprocessing.windows import cut, shared_windows, training_starts
+from sleepjax.preprocessing.windows import cut, predicted_positions, shared_windows, training_starts
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +35,11 @@ class Sampler:
     def span(self) -> int:
         """Epochs in a stretch."""
         return int(shared_windows(self.config.sequence).max()) + 1
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """Of an epoch in a batch."""
+        return self.nights[0].shape
 
     @functools.cached_property
     def _steps(self) -> tuple[int, int]:
@@ -73,10 +78,18 @@ def _order(sampler: Sampler, passes: int) -> np.ndarray:
     return rng.permutation(np.concatenate(draws))
 
 
+def read_window(night: PreparedNight, start: int, signal: np.ndarray) -> dict[str, np.ndarray]:
+    """Fills the zeros of `signal` with the epochs from `start`, and adds their mask and stages."""
+    night.read(start, out=signal)
+    present = cut(night.present, np.array([start]), len(signal))[0]
+    stages = cut(night.targets, np.array([start]), len(signal), fill=-1)[0]
+    return {"signal": signal, "present": present, "stages": stages.astype(np.int32)}
+
+
 def make_sampler(nights: Sequence[PreparedNight], config: Experiment) -> Sampler:
     """Lists the stretches that have something to learn from."""
     windows, spec = shared_windows(config.sequence), config.sequence
-    supervised = windows[:, spec.length // 2] if spec.target == "centre" else windows.ravel()
+    supervised = windows[:, predicted_positions(spec)].ravel()
     stretches, groups, total = [], [], 0
     for i, night in enumerate(nights):
         starts = training_starts(len(night.stages), spec)

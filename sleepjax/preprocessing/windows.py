@@ -18,6 +18,11 @@ def shared_windows(spec: Windows) -> np.ndarray:
     return np.arange(spec.shared)[:, None] * (spec.stride or spec.length) + np.arange(spec.length)
 
 
+def predicted_positions(spec: Windows) -> np.ndarray:
+    """`[length]`: which epochs of a training window have a loss."""
+    return (np.arange(spec.length) == spec.length // 2) | (spec.target == "all")
+
+
 def training_starts(epochs: int, spec: Windows) -> np.ndarray:
     """The first epoch of each training stretch. A stretch may overhang the night."""
     stride = spec.stride or spec.length

@@ -8,14 +8,15 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from flax import linen as nn
 from jax import Array
 
 from sleepjax.config.fields import Windows
 from sleepjax.devices import data_mesh, replicated, split_by_batch
+from sleepjax.models import contract
 from sleepjax.preprocessing.windows import cut, scoring_windows
-from sleepjax.stages import STAGES
 
 _CHUNK_SAMPLES = 24_000  # Of time steps per CPU device: larger chunks fall out of the cache.
 _CHUNK_EPOCHS = 256
@@ -33,46 +34,70 @@ def night_probabilities(
     present: np.ndarray,
     spec: Windows,
 ) -> np.ndarray:
-    """`[epoch, 5]`, averaged over the windows that predict an epoch; NaN where it is not present.
+    """`[epoch, 5]`, averaged over the windows that predict an epoch; NaN if it is not present."""
+    return _over_windows(_probabilities, model, variables, signal, present, spec)
 
-    A model with `encode` encodes each epoch once, however many windows hold it.
-    """
-    chunk = min(_CHUNK_EPOCHS, max(1, _CHUNK_SAMPLES // signal.shape[1]))
-    if hasattr(model, "encode"):
-        where = np.flatnonzero(present)
-        encoded = _in_chunks(
-            functools.partial(_encode, model, variables), lambda at: (signal[at],), where, chunk
+
+def night_features(
+    model: nn.Module,
+    variables: Mapping[str, Any],
+    signal: np.ndarray,
+    present: np.ndarray,
+    spec: Windows,
+) -> np.ndarray:
+    """`[epoch, feature]`, likewise."""
+    return _over_windows(_features, model, variables, signal, present, spec)
+
+
+def forget_compilations() -> None:
+    """Has the next night trace its model anew."""
+    for function in (_encode, _probabilities, _features):
+        function.clear_cache()  # type: ignore[attr-defined]
+
+
+def _over_windows(
+    function: Callable[..., Array],
+    model: nn.Module,
+    variables: Mapping[str, Any],
+    inputs: np.ndarray,
+    present: np.ndarray,
+    spec: Windows,
+) -> np.ndarray:
+    chunk = min(_CHUNK_EPOCHS, max(1, _CHUNK_SAMPLES // inputs.shape[1]))
+    if contract.is_epochwise(model):  # Each epoch is encoded once, however many windows hold it.
+        where, encode = np.flatnonzero(present), functools.partial(_encode, model, variables)
+        encoded = _in_chunks(encode, lambda at: (inputs[at],), where, chunk)
+        inputs, chunk = (
+            np.zeros((len(inputs), *encoded.shape[1:]), encoded.dtype),
+            4 * _CHUNK_EPOCHS,
         )
-        inputs = np.zeros((len(signal), *encoded.shape[1:]), encoded.dtype)
         inputs[where] = encoded
-        method, chunk = "classify", 4 * _CHUNK_EPOCHS
-    else:
-        inputs, method = signal, "__call__"
-    starts, kept = scoring_windows(len(signal), spec)
+    starts, kept = scoring_windows(len(inputs), spec)
     windows = _in_chunks(
-        functools.partial(_probabilities, model, method, variables),
+        functools.partial(function, model, variables),
         lambda at: (cut(inputs, at, spec.length), cut(present, at, spec.length)),
         starts,
         max(1, chunk // spec.length),
     )
     epochs = starts[:, None] + kept
-    inside = epochs < len(signal)
-    sums = np.zeros((len(signal), len(STAGES)), np.float32)
+    inside = epochs < len(inputs)
+    sums = np.zeros((len(inputs), windows.shape[-1]), np.float32)
     np.add.at(sums, epochs[inside], windows[:, kept][inside])
-    return np.where(present[:, None], sums / sums.sum(axis=1, keepdims=True), np.nan)
+    sums /= np.bincount(epochs[inside])[:, None]
+    return np.where(present[:, None], sums, np.nan)
 
 
 @functools.partial(jax.jit, static_argnums=0)
-def _encode(model: Any, variables: Mapping[str, Any], rows: Array) -> Array:
-    present = np.ones((len(rows), 1), bool)
-    return model.apply(variables, rows[:, None], present, False, method="encode")[:, 0]
+def _encode(model: nn.Module, variables: Mapping[str, Any], rows: Array) -> Array:
+    return contract.encode(model, variables, rows[:, None], jnp.ones((len(rows), 1), bool))[:, 0]
 
 
-@functools.partial(jax.jit, static_argnums=(0, 1))
-def _probabilities(
-    model: Any, method: str, variables: Mapping[str, Any], inputs: Array, present: Array
-) -> Array:
-    return jax.nn.softmax(model.apply(variables, inputs, present, False, method=method))
+@functools.partial(jax.jit, static_argnums=0)
+def _probabilities(model: nn.Module, variables: Mapping[str, Any], *window: Array) -> Array:
+    return jax.nn.softmax(contract.classify(model, variables, *window).astype(jnp.float32))
+
+
+_features = jax.jit(contract.features, static_argnums=0)
 
 
 def _in_chunks(

@@ -1,17 +1,19 @@
 """A model with its weights, as a function of a preprocessed night."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from flax import linen as nn
 
 from sleepjax.analysis.calibration import with_temperature
-from sleepjax.config.fields import Windows
+from sleepjax.config.fields import Experiment, Windows
+from sleepjax.config.parts import is_own
 from sleepjax.errors import InputError
 from sleepjax.models import build_model
-from sleepjax.scoring.inference import night_probabilities, on_local_devices
+from sleepjax.models.contract import misfit, variable_shapes
+from sleepjax.scoring.inference import night_features, night_probabilities, on_local_devices
 from sleepjax.storage.run_folder import ModelInput
 from sleepjax.storage.trained import Trained
 
@@ -34,12 +36,23 @@ class Network:
     input: ModelInput | None = None
 
 
+def make_network(
+    config: Experiment, variables: Mapping[str, Any], shape: tuple[int, ...]
+) -> Network:
+    """A model that was trained on epochs of `shape`, on this process's devices."""
+    samples = None if config.preprocessing.spectrogram_s else shape[0]
+    return Network(build_model(config.model), on_local_devices(variables), config.sequence, samples)
+
+
 def network_of(trained: Trained) -> Network:
-    """A trained model on this process's devices, ready for many nights."""
+    """A trained model, ready for many nights."""
     config, seen = trained.info.config, trained.info.input
-    samples = None if config.preprocessing.spectrogram_s else seen.shape[0]
-    model, variables = build_model(config.model), on_local_devices(trained.variables)
-    return Network(model, variables, config.sequence, samples, trained.temperature, seen)
+    network = make_network(config, trained.variables, seen.shape)
+    if is_own(name := config.model["name"]):
+        wanted = variable_shapes(network.model, (config.sequence.length, *seen.shape))
+        if cause := misfit(trained.variables, wanted):
+            raise InputError(f"{name} has changed since it was trained: {cause}. Restore its code.")
+    return replace(network, temperature=trained.temperature, input=seen)
 
 
 def slices(network: Network, signal: np.ndarray) -> list[np.ndarray]:
@@ -61,3 +74,12 @@ def probabilities(network: Network, signal: np.ndarray, present: np.ndarray) -> 
         for part in slices(network, signal)
     ]
     return with_temperature(np.mean(parts, axis=0), network.temperature)
+
+
+def features(network: Network, signal: np.ndarray, present: np.ndarray) -> np.ndarray:
+    """`[epoch, feature]`, averaged over slices; NaN where an epoch is not present."""
+    arguments = network.model, network.variables
+    parts = [
+        night_features(*arguments, x, present, network.sequence) for x in slices(network, signal)
+    ]
+    return np.mean(parts, axis=0)

@@ -6,6 +6,7 @@ One process writes them from host memory, so they restore on any number of devic
 import dataclasses
 import hashlib
 import json
+import re
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -20,8 +21,9 @@ from flax.traverse_util import flatten_dict, unflatten_dict
 
 from sleepjax.errors import InputError, RunError, warn
 
-FORMAT_VERSION = 1
-_KEPT = 2
+FORMAT_VERSION = 2
+# TensorStore's words for files that are missing, cut short or garbled.
+_DAMAGE = re.compile("DATA_LOSS|NOT_FOUND|OUT_OF_RANGE|checksum does not match")
 
 
 @dataclass(frozen=True)
@@ -65,8 +67,7 @@ class Checkpoint:
     @property
     def chosen(self) -> dict[str, Any]:
         """The variables of the run's model."""
-        source = self.latest if self.progress.use_latest else self.best
-        return {name: source.get(name, {}) for name in ("params", "batch_stats")}
+        return self.latest["variables"] if self.progress.use_latest else self.best
 
 
 def _name(path: Any) -> str:
@@ -97,8 +98,10 @@ def _checksum(arrays: dict[str, Any], progress: dict[str, Any]) -> str:
     return digest.hexdigest()
 
 
-def _steps(folder: Path) -> list[int]:
-    return sorted((int(p.name) for p in folder.glob("*") if p.name.isdecimal()), reverse=True)
+def saved_steps(workdir: Path) -> list[int]:
+    """The steps that have a checkpoint, newest first."""
+    paths = (workdir / "checkpoints").iterdir() if (workdir / "checkpoints").exists() else ()
+    return sorted((int(path.name) for path in paths if path.name.isdecimal()), reverse=True)
 
 
 def _read(path: Path) -> Checkpoint:
@@ -110,23 +113,52 @@ def _read(path: Path) -> Checkpoint:
         arrays = reader.restore(path.resolve() / "arrays")
     if _checksum(arrays, notes["progress"]) != notes["checksum"]:
         raise ValueError("its checksum does not match")
-    return Checkpoint(arrays["latest"], arrays.get("best", {}), Progress(**notes["progress"]))
+    latest = arrays["latest"]
+    if (
+        notes["format_version"] == 1
+    ):  # It had no more collections, and no schedule in its optimizer.
+        latest["variables"] = {k: latest.pop(k) for k in ("params", "batch_stats") if k in latest}
+        latest["optimizer"]["rate"] = {"count": latest["step"]}
+    return Checkpoint(latest, arrays.get("best", {}), Progress(**notes["progress"]))
 
 
-def read_checkpoint(workdir: Path) -> Checkpoint | None:
-    """The newest sound checkpoint, or None if none was ever saved. Changes nothing."""
+def _check_is_damage(path: Path, error: Exception) -> None:
+    """Raises unless the fault lies in the checkpoint, and not in permissions, memory or Orbax."""
+    cause: BaseException = error
+    try:
+        for found in [path, *path.rglob("*")]:
+            list(found.iterdir()) if found.is_dir() else found.read_bytes()
+    except OSError as denied:
+        cause = denied
+    else:
+        while cause.__cause__:
+            cause = cause.__cause__
+        garbled = FileNotFoundError | json.JSONDecodeError | UnicodeError | KeyError
+        if isinstance(cause, garbled) or _DAMAGE.search(str(cause)):
+            return
+    raise InputError(
+        f"the checkpoint {path} cannot be read: {type(cause).__name__}: {str(cause)[:300]}. It is "
+        "left as it is. Remove that cause, and try again."
+    ) from error
+
+
+def read_checkpoint(workdir: Path, only: int | None = None) -> Checkpoint | None:
+    """The newest sound checkpoint, or that of step `only`. None if none was ever saved."""
     folder, damaged = workdir / "checkpoints", []
-    for step in _steps(folder):
+    for step in saved_steps(workdir) if only is None else [only]:
         try:
             checkpoint = _read(folder / str(step))
         except InputError:
             raise
-        except Exception:  # Orbax and TensorStore raise all kinds for a damaged file.
+        except Exception as error:  # Orbax and TensorStore raise all kinds.
+            _check_is_damage(folder / str(step), error)
             damaged.append(str(folder / str(step)))
             continue
         if damaged:
             warn(f"the checkpoint {damaged[0]} is damaged. Using that of step {step}.")
         return checkpoint
+    if damaged and only is not None:
+        raise InputError(f"the checkpoint {damaged[0]} is damaged. Choose another step.")
     if damaged:
         raise InputError(
             f"every checkpoint is damaged: {', '.join(damaged)}. Restore one from a backup, or "
@@ -136,19 +168,21 @@ def read_checkpoint(workdir: Path) -> Checkpoint | None:
 
 
 class CheckpointWriter:
-    """Saves in the background, and keeps the last two checkpoints."""
+    """Saves in the background, and keeps the newest `keep` checkpoints; 0 keeps all."""
 
-    def __init__(self, workdir: Path, resumed_step: int) -> None:
+    def __init__(self, workdir: Path, resumed_step: int, keep: int = 2) -> None:
         self._folder = (workdir / "checkpoints").resolve()
         self._folder.mkdir(exist_ok=True)
-        for step in _steps(self._folder):
+        for step in saved_steps(workdir):
             if step > resumed_step:  # Damaged, or the run would have resumed from it.
                 aside = self._folder / f"damaged-{step}"
                 shutil.rmtree(aside, ignore_errors=True)
                 (self._folder / str(step)).rename(aside)
         self._remove_unfinished()
         options = ocp.CheckpointManagerOptions(
-            max_to_keep=_KEPT, create=False, multiprocessing_options=_alone()
+            preservation_policy=ocp.checkpoint_managers.LatestN(keep or None),
+            create=False,
+            multiprocessing_options=_alone(),
         )
         self._manager = ocp.CheckpointManager(self._folder, options=options)
 

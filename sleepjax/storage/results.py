@@ -19,18 +19,6 @@ FORMAT_VERSION = 1
 _CODES = {name: code for code, name in enumerate(("?", *STAGES), start=-1)}
 
 
-def check_replaceable(folder: Path) -> None:
-    """Raises if writing results to `folder` would replace something that is not a result."""
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is a file. Choose a folder for the results.")
-    if (folder / "report.html").exists() and not (folder / "metrics.json").exists():
-        raise InputError(f"{folder} holds another report.html. Choose another folder.")
-    known = read_metrics(folder).get("per_night", {}) if (folder / "metrics.json").exists() else {}
-    for path in folder.glob("predictions/*"):
-        if path.name.removesuffix(".csv") not in known:
-            raise InputError(f"{path} is not from an earlier evaluation. Choose another folder.")
-
-
 def write_results(folder: Path, metrics: dict[str, Any], nights: Sequence[ScoredNight]) -> None:
     """Replaces the results in `folder`. `metrics.json` comes last, and marks them as whole."""
     with replacing(folder / "predictions") as draft:

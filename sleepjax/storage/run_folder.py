@@ -12,13 +12,13 @@ from typing import Any
 from sleepjax import __version__
 from sleepjax.config.checks import build
 from sleepjax.config.fields import Experiment
-from sleepjax.config.loading import flat_fields
+from sleepjax.config.loading import as_sections, flat_fields
 from sleepjax.errors import InputError
 from sleepjax.io.atomic import write_json
+from sleepjax.storage.ownership import check_folder
 from sleepjax.storage.versions import read_versioned
 
 FORMAT_VERSION = 1
-_OWN_NAMES = ("split.json", "history.jsonl", "checkpoints", "evaluation", "report.html")
 _LIBRARIES = ("jax", "jaxlib", "flax", "optax", "orbax-checkpoint", "grain", "numpy", "scipy")
 _FREE_FIELDS = {  # These may change between two starts of one run.
     "data.source",  # The fingerprint guards the data, so its files may move.
@@ -26,10 +26,13 @@ _FREE_FIELDS = {  # These may change between two starts of one run.
     "data.subjects_file",
     "train.max_steps",
     "train.checkpoint_every",
+    "train.keep_checkpoints",
     "train.log_every",
     "train.profile_steps",
     "train.deterministic",
 }
+MODEL_FACTS = ("temperature", "step", "finished", "stopped_early", "subjects", "scores")
+_TAKEN = (*MODEL_FACTS, "format_version", "versions", "sleepjax", "own_sections", "weights_sha256")
 
 
 @dataclass(frozen=True)
@@ -54,8 +57,8 @@ class RunInfo:
 
     def to_json(self) -> dict[str, Any]:
         """The config's sections, with the other facts beside them."""
-        facts = dataclasses.asdict(self)
-        return {**facts.pop("config"), **facts}
+        facts = {name: x for name, x in dataclasses.asdict(self).items() if name != "config"}
+        return {**as_sections(self.config), "own_sections": list(self.config.own), **facts}
 
 
 def info_from_json(content: Mapping[str, Any], path: Path) -> RunInfo:
@@ -65,6 +68,7 @@ def info_from_json(content: Mapping[str, Any], path: Path) -> RunInfo:
             {f.name: content[f.name] for f in dataclasses.fields(kind) if f.name in content}
             for kind in (Experiment, RunInfo)
         )
+        config["own"] = {name: content[name] for name in content.get("own_sections", ())}
         return build(RunInfo, {**facts, "config": config})
     except (KeyError, TypeError, AttributeError, InputError) as error:
         raise InputError(f"{path} is damaged, or from a later sleepjax: {error}") from error
@@ -81,15 +85,10 @@ def read_info(workdir: Path) -> RunInfo:
 
 def check_resumable(workdir: Path, config: Experiment) -> RunInfo | None:
     """The run that `workdir` holds, if any. Raises unless `config` may go on with it."""
-    if workdir.exists() and not workdir.is_dir():
-        raise InputError(f"the work folder {workdir} is a file. Choose another --workdir.")
+    for name in config.own.keys() & {*_TAKEN, *(f.name for f in dataclasses.fields(RunInfo))}:
+        raise InputError(f"a run folder has its own use for the name {name!r}. Rename the section.")
+    check_folder(workdir, "run")
     if not (workdir / "config.json").exists():
-        for name in (*_OWN_NAMES, "fold-*"):
-            for path in workdir.glob(name):
-                raise InputError(
-                    f"{workdir} is not a run folder, but holds {path.name}. Choose another "
-                    "--workdir."
-                )
         return None
     info = read_info(workdir)
     if not any(workdir.glob("checkpoints/*")) and not (workdir / "evaluation").exists():
@@ -110,7 +109,7 @@ def check_resumable(workdir: Path, config: Experiment) -> RunInfo | None:
     return info
 
 
-def check_same_data(workdir: Path, info: RunInfo, fingerprint: str) -> None:
+def check_same_data(workdir: Path | str, info: RunInfo, fingerprint: str) -> None:
     """Raises if the nights are not those that the run began with."""
     if info.data_fingerprint != fingerprint:
         raise InputError(

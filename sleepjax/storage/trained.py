@@ -1,6 +1,5 @@
 """A trained model, from a run folder or from an export: `model.json` and `weights.safetensors`."""
 
-import dataclasses
 import hashlib
 import json
 from collections.abc import Iterable, Mapping
@@ -13,9 +12,11 @@ import safetensors.numpy
 
 from sleepjax import __version__
 from sleepjax.config.fields import Preprocessing
+from sleepjax.config.parts import is_own, resolve
 from sleepjax.errors import InputError, warn
 from sleepjax.io.atomic import replacing, write_json
-from sleepjax.storage.run_folder import RunInfo, info_from_json, read_info
+from sleepjax.storage.ownership import check_folder
+from sleepjax.storage.run_folder import MODEL_FACTS, RunInfo, info_from_json, read_info
 from sleepjax.storage.versions import read_versioned
 
 if TYPE_CHECKING:
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 BUNDLED = "bundled"
+_MAIN_SCORES = ("accuracy", "macro_f1", "kappa", "epochs", "protocol", "leaky")
 _CARD, _WEIGHTS = "model.json", "weights.safetensors"
 
 
@@ -34,7 +36,9 @@ class Trained:
         variables: The Flax variables, as nested dicts of NumPy arrays.
         temperature: Divides the logits; fitted on the validation subjects.
         subjects: The ids on each side of the run's split.
-        scores: On the run's test subjects, if it had any.
+        scores: On the run's test subjects, if it had any. An export keeps only the main ones.
+        workdir: Its run folder, unless it was exported.
+        checkpoint: Which of the run's weights these are: `best`, `latest` or a step.
     """
 
     info: RunInfo
@@ -45,6 +49,8 @@ class Trained:
     stopped_early: bool
     subjects: Mapping[str, list[str]]
     scores: Mapping[str, Any] | None = None
+    workdir: Path | None = None
+    checkpoint: str = "best"
 
     @property
     def preprocessing(self) -> Preprocessing:
@@ -65,46 +71,56 @@ def subjects_seen(trained: Trained, dataset: str, subjects: Iterable[str]) -> li
     return sorted(set(subjects) & {*seen, *trained.info.inherited_subjects})
 
 
-def read_trained(source: str | Path) -> Trained:
-    """Reads a run folder, an exported model, or the one named `bundled`."""
+def read_trained(source: str | Path, checkpoint: str | int = "best") -> Trained:
+    """Reads a run folder, an exported model, or the one named `bundled`. It imports no code."""
     folder = Path(__file__).with_name(BUNDLED) if source == BUNDLED else Path(source).expanduser()
-    if (folder / _CARD).exists():
-        return _read_export(folder)
     if not folder.is_dir():
         raise InputError(f"the model {str(source)!r} is not a folder. Give a run or an export.")
-    return _read_run(folder)
+    exported = (folder / _CARD).exists()
+    if exported and checkpoint != "best":
+        raise InputError(
+            f"{source} is an export, and has no checkpoint {checkpoint!r}. Use its run."
+        )
+    trained = _read_export(folder) if exported else _read_run(folder, str(checkpoint))
+    if is_own(name := trained.info.config.model["name"]):
+        resolve(name, f"the model of {source}")
+    return trained
 
 
-def _read_run(workdir: Path) -> Trained:
+def _read_run(workdir: Path, which: str) -> Trained:
     info = read_info(workdir)
-    from sleepjax.storage.checkpoints import read_checkpoint
+    from sleepjax.storage.checkpoints import read_checkpoint, saved_steps
     from sleepjax.storage.results import read_metrics
 
-    checkpoint = read_checkpoint(workdir)
-    if checkpoint is None:
+    if (checkpoint := read_checkpoint(workdir)) is None:
         raise InputError(f"{workdir} has no checkpoint yet. Train it first.")
-    progress, step, scores = checkpoint.progress, checkpoint.progress.chosen_step, None
-    if (workdir / "evaluation" / "metrics.json").exists():
-        metrics = read_metrics(workdir / "evaluation")
-        if metrics["step"] == step:
-            names = ("accuracy", "macro_f1", "kappa", "epochs", "protocol", "leaky")
-            scores = {name: metrics[name] for name in names}
     try:
         subjects = json.loads((workdir / "split.json").read_text(encoding="utf-8"))
     except (OSError, ValueError) as error:
         raise InputError(f"{workdir / 'split.json'} is missing or damaged.") from error
-    if not progress.finished:
-        warn(f"the run in {workdir} is not finished: it is at step {progress.step}.")
-    return replace(from_checkpoint(info, checkpoint, subjects), scores=scores)
+    trained, at = from_checkpoint(info, checkpoint, subjects, workdir), checkpoint.progress
+    steps = {"best": trained.step, "latest": at.step}
+    steps |= {str(step): step for step in sorted({trained.step, *saved_steps(workdir)})}
+    if which not in steps:
+        raise InputError(f"{workdir} has no checkpoint {which!r}. Choose from: {', '.join(steps)}.")
+    if not at.finished:
+        warn(f"the run in {workdir} is not finished: it is at step {at.step}.")
+    if steps[which] != trained.step:  # Only the run's own choice has a fitted temperature.
+        variables = (read_checkpoint(workdir, steps[which]) or checkpoint).latest["variables"]
+        trained = replace(trained, variables=variables, step=steps[which], temperature=1.0)
+    elif (workdir / "evaluation" / "metrics.json").exists():
+        metrics = read_metrics(workdir / "evaluation")
+        trained = replace(trained, scores=metrics if metrics["step"] == trained.step else None)
+    return replace(trained, checkpoint=which)
 
 
 def from_checkpoint(
-    info: RunInfo, checkpoint: "Checkpoint", subjects: Mapping[str, list[str]]
+    info: RunInfo, checkpoint: "Checkpoint", subjects: Mapping[str, list[str]], workdir: Path
 ) -> Trained:
     """The model that a checkpoint has chosen."""
     at = checkpoint.progress
     facts = at.temperature, at.chosen_step, at.finished, at.stopped_early
-    return Trained(info, checkpoint.chosen, *facts, subjects)
+    return Trained(info, checkpoint.chosen, *facts, subjects, workdir=workdir.resolve())
 
 
 def _read_export(folder: Path) -> Trained:
@@ -120,7 +136,7 @@ def _read_export(folder: Path) -> Trained:
             node = node.setdefault(parent, {})
         node[leaf] = array
     try:
-        facts = {field.name: card[field.name] for field in dataclasses.fields(Trained)[2:]}
+        facts = {name: card[name] for name in MODEL_FACTS}
     except KeyError as error:
         raise InputError(f"{folder / _CARD} is damaged: it lacks {error}.") from error
     return Trained(info_from_json(card, folder / _CARD), variables, **facts)
@@ -130,10 +146,8 @@ def write_export(trained: Trained, folder: Path, overwrite: bool = False) -> Non
     """Writes a portable model. It names no path of this machine."""
     from flax.traverse_util import flatten_dict
 
-    held = {path.name for path in folder.glob("*")}
-    if folder.is_file() or held - {_CARD, _WEIGHTS}:
-        raise InputError(f"{folder} holds something other than a model. Choose another --output.")
-    if held and not overwrite:
+    check_folder(folder, "export")
+    if (folder / _CARD).exists() and not overwrite:
         raise InputError(f"{folder} already holds a model. Add --overwrite to replace it.")
     config = trained.info.config
     config = replace(
@@ -147,7 +161,8 @@ def write_export(trained: Trained, folder: Path, overwrite: bool = False) -> Non
         "format_version": FORMAT_VERSION,
         "sleepjax": __version__,
         **replace(trained.info, config=config).to_json(),
-        **{field.name: getattr(trained, field.name) for field in dataclasses.fields(Trained)[2:]},
+        **{name: getattr(trained, name) for name in MODEL_FACTS},
+        "scores": trained.scores and {name: trained.scores[name] for name in _MAIN_SCORES},
         "weights_sha256": hashlib.sha256(weights).hexdigest(),
     }
     with replacing(folder.resolve()) as draft:

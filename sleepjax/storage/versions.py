@@ -7,7 +7,7 @@ from typing import Any
 from sleepjax.errors import InputError
 
 
-def read_versioned(path: Path, newest: int) -> dict[str, Any]:
+def read_versioned(path: Path, newest: float = float("inf")) -> dict[str, Any]:
     """A stored JSON object, unless it is damaged or of a later format than `newest`."""
     try:
         content = json.loads(path.read_text(encoding="utf-8"))

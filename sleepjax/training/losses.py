@@ -1,4 +1,8 @@
-"""Weighted cross-entropy, and the ways to choose its weights."""
+"""Losses, and the ways to weight the stages in them."""
+
+import functools
+import inspect
+from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
@@ -6,6 +10,8 @@ import numpy as np
 from jax import Array
 
 from sleepjax.config.fields import TrainSpec
+from sleepjax.config.parts import resolve
+from sleepjax.errors import InputError
 from sleepjax.stages import STAGES
 
 _CLASS_AWARE_MU = np.array([0.3, 0.4, 0.3, 0.2, 0.3])
@@ -43,3 +49,30 @@ def cross_entropy(logits: Array, stages: Array, smoothing: float = 0.0) -> Array
     right = jax.nn.one_hot(stages, len(STAGES))
     target = right * (1 - smoothing) + (1 - right) * smoothing / (len(STAGES) - 1)
     return -jnp.sum(target * jax.nn.log_softmax(logits.astype(jnp.float32)), axis=-1)
+
+
+LOSSES: dict[str, Callable[..., Array]] = {"cross_entropy": cross_entropy}
+
+
+def summed_loss(logits: Array, stages: Array, weights: Array, spec: TrainSpec) -> Array:
+    """`train.loss` of `[window, epoch, 5]`, times the sum of the epochs' weights.
+
+    A loss gives a value for each epoch. One that couples epochs declares an argument `weights`, and
+    gives one value in all. Either sees zeros in place of unscored epochs.
+    """
+    loss = resolve(spec.loss, "train.loss", LOSSES)
+    if loss is cross_entropy:
+        loss = functools.partial(loss, smoothing=spec.label_smoothing)
+    scored, weights = stages >= 0, epoch_weights(stages, weights)
+    logits = jnp.where(scored[..., None], logits.astype(jnp.float32), 0)
+    asked = inspect.signature(loss).parameters.get("weights")
+    coupled = asked is not None and asked.default is asked.empty
+    value = loss(logits, jnp.maximum(stages, 0), **({"weights": weights} if coupled else {}))
+    if jnp.shape(value) != (() if coupled else stages.shape):
+        raise InputError(
+            f"train.loss {spec.loss!r} returns the shape {jnp.shape(value)} for stages of shape "
+            f"{stages.shape}. Return a value for each epoch, or take `weights` and return one."
+        )
+    if coupled:
+        return jnp.where(weights.any(), value, 0) * weights.sum()
+    return jnp.sum(jnp.where(scored, value, 0) * weights)

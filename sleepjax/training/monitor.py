@@ -22,17 +22,24 @@ _QUIET_S = 15  # The least time between two lines of progress, where no bar can 
 class Monitor:
     """The loop's only output. On any process but the leader, it does nothing."""
 
-    def __init__(self, config: Experiment, workdir: Path, steps: range, stack: ExitStack) -> None:
+    def __init__(
+        self, config: Experiment, workdir: Path, steps: range, elapsed_s: float, stack: ExitStack
+    ) -> None:
         self._config, self._workdir, self._steps = config, workdir, steps
-        self._active = is_leader()
+        self._active, self._began = is_leader(), time.monotonic() - elapsed_s
         if not self._active:
             return
-        self._checkpoints = stack.enter_context(closing(CheckpointWriter(workdir, steps.start)))
+        writer = CheckpointWriter(workdir, steps.start, config.train.keep_checkpoints)
+        self._checkpoints = stack.enter_context(closing(writer))
         self._history = stack.enter_context(closing(HistoryWriter(workdir, steps.start)))
         self._profile = stack.enter_context(ExitStack())
         self._bar = stack.enter_context(progress_bar())
         self._task = self._bar.add_task("Compiling", total=steps.stop, completed=steps.start)
         self._first_done = self._last_line = time.monotonic()
+
+    def elapsed_s(self) -> float:
+        """The time that the run has trained, earlier starts included."""
+        return round(time.monotonic() - self._began, 3)
 
     @contextmanager
     def stepping(self, step: int) -> Iterator[None]:
@@ -45,17 +52,17 @@ class Monitor:
             self._profile.enter_context(trace)
         with jax.profiler.StepTraceAnnotation("train", step_num=step):
             yield
-        if step == last:
-            self._profile.close()
 
     def report(self, row: dict[str, Any], logged: bool) -> None:
         """Shows a step's figures, and adds them to the history if it is `logged`."""
         if not self._active:
             return
         self._checkpoints.check()
-        if logged:
-            self._history.append(row)
         now, step, config = time.monotonic(), row["step"], self._config
+        if logged:
+            self._history.append({**row, "elapsed_s": self.elapsed_s()})
+        if step in config.train.profile_steps[1:]:
+            self._profile.close()
         if step == self._steps.start + 1:  # It includes the compilation.
             self._first_done = now
             return

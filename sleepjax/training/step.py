@@ -7,24 +7,34 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import optax
 from flax import linen as nn
 from flax import struct
 from jax import Array
 from jax.sharding import Mesh
 
 from sleepjax.config.fields import Augmentation, Experiment, TrainSpec, Windows
+from sleepjax.config.parts import is_own, resolve
 from sleepjax.devices import replicated, split_by_batch
+from sleepjax.errors import InputError
 from sleepjax.models import build_model
+from sleepjax.models.contract import initial_variables, is_encoder, training_logits
 from sleepjax.pipeline.augmentation import augment
 from sleepjax.preprocessing.spectrogram import bin_frequencies
-from sleepjax.preprocessing.windows import shared_windows
-from sleepjax.training.losses import cross_entropy, epoch_weights
-from sleepjax.training.optimizers import make_optimizer, make_plateau, make_schedule
+from sleepjax.preprocessing.windows import predicted_positions, shared_windows
+from sleepjax.training.losses import epoch_weights, summed_loss
+from sleepjax.training.optimizers import (
+    Clock,
+    learning_rate,
+    make_optimizer,
+    make_plateau,
+    takes_rate,
+)
 
-_INIT, _DROPOUT, _AUGMENT = range(3)  # The purposes of random keys.
+_INIT, _DROPOUT, _AUGMENT, _OWN_AUGMENT = range(4)  # The purposes of random keys.
 _NOT_COMPILED = (
-    *("max_steps", "checkpoint_every", "log_every", "profile_steps", "init_from"),
-    *("weighting", "class_weights", "balanced_passes", "keep_best", "stop_patience"),
+    *("max_steps", "checkpoint_every", "keep_checkpoints", "log_every", "profile_steps"),
+    *("init_from", "weighting", "class_weights", "balanced_passes", "keep_best", "stop_patience"),
 )
 _Batch = dict[str, Any]
 
@@ -34,8 +44,7 @@ class TrainState:
     """Everything on the devices that the next step depends on."""
 
     step: Array
-    params: Any
-    batch_stats: Any
+    variables: dict[str, Any]
     optimizer: Any
     plateau: Any
 
@@ -46,7 +55,7 @@ class StepInputs:
 
     seed: Any
     class_weights: Any
-    passes_done: Any
+    clock: Clock
 
 
 @dataclass(frozen=True)
@@ -58,6 +67,7 @@ class Recipe:
     windows: Windows
     augmentation: Augmentation
     bins: int
+    own: tuple[int, ...] = ()  # Tells apart a user's parts that have the same name.
 
 
 def make_recipe(config: Experiment) -> Recipe:
@@ -69,7 +79,9 @@ def make_recipe(config: Experiment) -> Recipe:
     if windows.shared == 1:
         windows = replace(windows, stride=0)
     bins = len(bin_frequencies(config.preprocessing))
-    return Recipe(build_model(config.model), train, windows, config.augment, bins)
+    parts = train.loss, train.optimizer, train.schedule, config.augment.function
+    own = tuple(id(resolve(name, "a part")) for name in parts if is_own(name))
+    return Recipe(build_model(config.model), train, windows, config.augment, bins, own)
 
 
 def _key(seed: Array, purpose: int, step: Array | int = 0) -> Array:
@@ -78,118 +90,136 @@ def _key(seed: Array, purpose: int, step: Array | int = 0) -> Array:
 
 @functools.partial(jax.jit, static_argnums=(0, 1))
 def init_variables(model: nn.Module, shape: tuple[int, ...], seed: Array) -> dict[str, Any]:
-    """Fresh weights and batch statistics for epochs of `shape`."""
-    signal, present = jnp.zeros((1, 1, *shape)), jnp.ones((1, 1), bool)
-    return {"batch_stats": {}, **model.init(_key(seed, _INIT), signal, present, False)}
+    """Fresh weights and batch statistics for windows of `shape`, `[epoch, sample, channel]`."""
+    return initial_variables(model, _key(seed, _INIT), shape)
 
 
 @functools.partial(jax.jit, static_argnums=0)
-def init_state(spec: TrainSpec, variables: dict[str, Any]) -> TrainState:
+def init_state(recipe: Recipe, variables: dict[str, Any]) -> TrainState:
     """The state before the first step."""
-    params = variables["params"]
-    optimizer, plateau = make_optimizer(spec).init(params), make_plateau(spec).init(params)
-    return TrainState(jnp.int32(0), params, variables["batch_stats"], optimizer, plateau)
+    spec, params = recipe.train, variables["params"]
+    optimizer = _storable(make_optimizer(spec, learning_rate(spec, Clock())).init(params))
+    return TrainState(jnp.int32(0), variables, optimizer, make_plateau(spec).init(params))
+
+
+def _is_key(x: Any) -> bool:
+    return jax.dtypes.issubdtype(jnp.result_type(x), jax.dtypes.prng_key)
+
+
+def _storable(moments: Any) -> Any:
+    """An optimizer's state with its random keys, if it has any, as plain arrays."""
+    return jax.tree.map(lambda x: jax.random.key_data(x) if _is_key(x) else x, moments)
+
+
+def _usable(moments: Any, like: Any) -> Any:
+    return jax.tree.map(
+        lambda x, y: jax.random.wrap_key_data(x) if _is_key(y) else x, moments, like
+    )
+
+
+def _windows(rows: Array, spec: Windows) -> Array:
+    """`[batch * shared, length, ...]`: the windows in each row of a batch."""
+    if spec.shared == 1:
+        return rows
+    return rows[:, shared_windows(spec)].reshape(-1, spec.length, *rows.shape[2:])
 
 
 def _targets(stages: Array, spec: Windows) -> Array:
-    """The stages of each window, `[batch * shared, length]`, with -1 where none is predicted."""
-    stages = stages[:, shared_windows(spec)].reshape(-1, spec.length)
-    if spec.target == "centre":
-        return jnp.where(jnp.arange(spec.length) == spec.length // 2, stages, -1)
-    return stages
-
-
-def _forward(model: Any, signal: Array, present: Array, recipe: Recipe) -> Array:
-    """The logits of each window. An epoch that several windows share is encoded once."""
-
-    def windows(x: Array) -> Array:
-        if recipe.windows.shared == 1:
-            return x
-        return x[:, shared_windows(recipe.windows)].reshape(-1, recipe.windows.length, *x.shape[2:])
-
-    if not hasattr(model, "encode"):
-        return model(windows(signal), windows(present), True)
-    features = model.encode(signal, present, not recipe.train.freeze_encoder)
-    return model.classify(windows(features), windows(present), True)
+    """The stages of each window, with -1 where none is predicted."""
+    return jnp.where(predicted_positions(spec), _windows(stages, spec), -1)
 
 
 def _unless_frozen(recipe: Recipe, changed: Any, frozen: Any) -> Any:
-    """`changed`, but with the encoder's layers from `frozen` if the recipe freezes them."""
+    """A collection, but with the encoder's layers from `frozen` if the recipe freezes them."""
     if not recipe.train.freeze_encoder:
         return changed
-    return {name: (frozen if name.startswith("encoder") else changed)[name] for name in changed}
+    return {name: (frozen if is_encoder(name) else changed)[name] for name in changed}
+
+
+def _augmented(batch: _Batch, seed: Array, step: Array, recipe: Recipe) -> _Batch:
+    spec = recipe.augmentation
+    if replace(spec, function="") != Augmentation():
+        signal = augment(_key(seed, _AUGMENT, step), batch["signal"], spec, recipe.bins)
+        batch = {**batch, "signal": signal}
+    if not spec.function:
+        return batch
+    changed = resolve(spec.function, "augment.function")(_key(seed, _OWN_AUGMENT, step), {**batch})
+    if jax.tree.map(jnp.shape, changed) != jax.tree.map(jnp.shape, batch):
+        raise InputError(
+            f"augment.function {spec.function!r} returns {jax.tree.map(jnp.shape, changed)}. It "
+            f"must take (key, batch), and return a batch like it: {jax.tree.map(jnp.shape, batch)}."
+        )
+    return {**changed, "stages": jnp.where(changed["present"], changed["stages"], -1)}
 
 
 def _summed_loss(
-    params: Any, batch_stats: Any, batch: _Batch, key: Array, weights: Array, recipe: Recipe
+    params: Any, state: Any, batch: _Batch, key: Array, weights: Array, recipe: Recipe
 ) -> tuple[Array, Any]:
+    spec, windows = recipe.train, functools.partial(_windows, spec=recipe.windows)
     params = _unless_frozen(recipe, params, jax.lax.stop_gradient(params))
-    params, signal = jax.tree.map(
-        lambda x: x.astype(recipe.train.precision), (params, batch["signal"])
-    )
-    logits, changed = recipe.model.apply(
-        {"params": params, "batch_stats": batch_stats},
-        signal,
-        batch["present"],
-        recipe,
-        method=_forward,
-        rngs={"dropout": key},
-        mutable=["batch_stats", "members"],
-    )
-    # An ensemble sows its members' logits, so that each is trained as if it were alone.
-    (members,) = jax.tree.leaves(changed.get("members", logits[None]))
+    params, signal = jax.tree.map(lambda x: x.astype(spec.precision), (params, batch["signal"]))
+    inputs = {"params": params, **state}, signal, batch["present"]
+    members, state = training_logits(recipe.model, *inputs, key, windows, spec.freeze_encoder)
     stages = _targets(batch["stages"], recipe.windows)
-    losses = cross_entropy(members, stages, recipe.train.label_smoothing).mean(axis=0)
-    return jnp.sum(losses * epoch_weights(stages, weights)), changed.get("batch_stats", {})
+    loss = jax.vmap(lambda one: summed_loss(one, stages, weights, spec))(members).mean()
+    return loss, (state, jnp.sum(members.mean(axis=0).argmax(axis=-1) == stages))
 
 
 def _loss_and_gradients(
     state: TrainState, batch: _Batch, inputs: StepInputs, recipe: Recipe, unroll: bool
-) -> tuple[Array, Any, Any]:
-    """Works through the batch in `train.accumulate` parts, each spread over all devices."""
+) -> tuple[Array, Any, Any, Array]:
+    """With the new statistics and the accuracy. Each `train.accumulate` part is on all devices."""
     parts, key = recipe.train.accumulate, _key(inputs.seed, _DROPOUT, state.step)
+    stats = dict(state.variables)
+    params = stats.pop("params")
 
     def add_part(carry: Any, i: Array | int) -> tuple[Any, None]:
         sums, stats = carry
         part = jax.tree.map(lambda x: x.reshape(-1, parts, *x.shape[1:])[:, i], batch)
-        (loss, stats), gradients = jax.value_and_grad(_summed_loss, has_aux=True)(
-            state.params, stats, part, jax.random.fold_in(key, i), inputs.class_weights, recipe
+        (loss, (stats, right)), gradients = jax.value_and_grad(_summed_loss, has_aux=True)(
+            params, stats, part, jax.random.fold_in(key, i), inputs.class_weights, recipe
         )
-        return (jax.tree.map(jnp.add, sums, (loss, gradients)), stats), None
+        return (jax.tree.map(jnp.add, sums, (loss, gradients, right)), stats), None
 
-    carry = (jnp.float32(0), jax.tree.map(jnp.zeros_like, state.params)), state.batch_stats
+    carry = (jnp.float32(0), jax.tree.map(jnp.zeros_like, params), jnp.int32(0)), stats
     if unroll or parts == 1:
         for i in range(parts):
             carry, _ = add_part(carry, i)
     else:
         carry, _ = jax.lax.scan(add_part, carry, jnp.arange(parts))
-    total = epoch_weights(_targets(batch["stages"], recipe.windows), inputs.class_weights).sum()
-    loss, gradients = jax.tree.map(lambda x: x / jnp.maximum(total, 1e-12), carry[0])
-    return loss, gradients, carry[1]
+    (*sums, right), stats = carry
+    stages = _targets(batch["stages"], recipe.windows)
+    total = jnp.maximum(epoch_weights(stages, inputs.class_weights).sum(), 1e-12)
+    loss, gradients = jax.tree.map(lambda x: x / total, sums)
+    return loss, gradients, stats, right / jnp.maximum(jnp.sum(stages >= 0), 1)
 
 
 def train_step(
     state: TrainState, batch: _Batch, inputs: StepInputs, stop: Array, recipe: Recipe, unroll: bool
 ) -> tuple[TrainState, dict[str, Array]]:
     """One update. `stop` has a flag per device, so that all processes stop at the same step."""
-    if recipe.augmentation != Augmentation():
-        key = _key(inputs.seed, _AUGMENT, state.step)
-        batch = {**batch, "signal": augment(key, batch["signal"], recipe.augmentation, recipe.bins)}
-    loss, gradients, batch_stats = _loss_and_gradients(state, batch, inputs, recipe, unroll)
-    rate = make_schedule(recipe.train)(inputs.passes_done) * state.plateau.scale
-    updates, optimizer = make_optimizer(recipe.train).update(
-        gradients, state.optimizer, state.params
+    batch = _augmented(batch, inputs.seed, state.step, recipe)
+    loss, gradients, stats, accuracy = _loss_and_gradients(state, batch, inputs, recipe, unroll)
+
+    def loss_at(params: Any) -> Array:  # For an optimizer that searches along a line.
+        there = replace(state, variables={**state.variables, "params": params})
+        return _loss_and_gradients(there, batch, inputs, recipe, unroll)[0]
+
+    rate = learning_rate(recipe.train, inputs.clock, state.step, state.plateau.scale)
+    params, extra = (
+        state.variables["params"],
+        {"value": loss, "grad": gradients, "value_fn": loss_at},
     )
-    params = jax.tree.map(lambda weight, update: weight - rate * update, state.params, updates)
-    finite = jnp.isfinite(loss + sum(jnp.sum(x) for x in jax.tree.leaves(params)))
-    state = replace(
-        state,
-        step=state.step + 1,
-        params=_unless_frozen(recipe, params, state.params),
-        batch_stats=_unless_frozen(recipe, batch_stats, state.batch_stats),
-        optimizer=optimizer,
-    )
-    return state, {"loss": loss, "learning_rate": rate, "finite": finite, "stop": stop.any()}
+    optimizer = make_optimizer(recipe.train, rate)
+    moments = _usable(state.optimizer, jax.eval_shape(optimizer.init, params))
+    updates, moments = optimizer.update(gradients, moments, params, **extra)
+    new = {"params": optax.apply_updates(params, updates), **stats}
+    finite = jnp.isfinite(loss + sum(jnp.sum(x) for x in jax.tree.leaves(new["params"])))
+    variables = {name: _unless_frozen(recipe, new[name], state.variables[name]) for name in new}
+    result = {"loss": loss, "accuracy": accuracy, "finite": finite, "stop": stop.any()}
+    if takes_rate(recipe.train):
+        result["learning_rate"] = rate(state.step)
+    return TrainState(state.step + 1, variables, _storable(moments), state.plateau), result
 
 
 @functools.lru_cache(maxsize=8)
@@ -197,10 +227,19 @@ def jitted_step(recipe: Recipe, mesh: Mesh) -> Callable[..., tuple[TrainState, d
     """`train_step` with the batch split over the mesh, and the state replicated and donated."""
     # XLA's CPU backend is many times slower at a convolution's gradient inside a loop.
     unroll = mesh.devices.flat[0].platform == "cpu"
+    deterministic = recipe.train.deterministic and mesh.devices.flat[0].platform == "gpu"
     whole, split = replicated(mesh), split_by_batch(mesh)
     return jax.jit(
         functools.partial(train_step, recipe=recipe, unroll=unroll),
         in_shardings=(whole, split, whole, split),
         out_shardings=whole,
         donate_argnums=0,
+        compiler_options={"xla_gpu_deterministic_ops": True} if deterministic else None,
     )
+
+
+def forget_compilations() -> None:
+    """Has the next run trace its model, loss and optimizer anew."""
+    jitted_step.cache_clear()
+    for function in (init_variables, init_state):
+        function.clear_cache()  # type: ignore[attr-defined]

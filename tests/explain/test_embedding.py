@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from sleepjax.errors import InputError
-from sleepjax.explain.embedding import Source, embed, epoch_features, tsne
-from sleepjax.scoring.network import network_of, probabilities
+from sleepjax.explain.embedding import Source, embed, tsne
+from sleepjax.scoring.network import features, network_of, probabilities
 from tests.explain.examples import spectral, untrained
 from tests.models.tools import noise
 
@@ -42,7 +42,5 @@ def test_epochs_are_drawn_by_the_seed_from_those_with_a_signal():
 def test_features_belong_to_their_epochs(variant):
     network, night = network_of(untrained(variant, (500, 1), 5, length=2)), noise(5, 1000, 1)
     night[3] *= 30
-    every = epoch_features(network, night, np.ones(5, bool), np.arange(5))
+    every = features(network, night, np.ones(5, bool))
     assert np.linalg.norm(every - np.median(every, axis=0), axis=1).argmax() == 3
-    some = epoch_features(network, night, np.ones(5, bool), np.array([1, 3, 4]))
-    np.testing.assert_allclose(some, every[[1, 3, 4]], rtol=1e-4, atol=1e-6)

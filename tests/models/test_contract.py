@@ -12,7 +12,7 @@ import pytest
 from flax.traverse_util import flatten_dict, unflatten_dict
 
 from sleepjax.models import MODELS, build_model
-from sleepjax.models.layers import EpochwiseModel
+from sleepjax.models.contract import EpochwiseModel
 from tests.models.cases import TINY
 from tests.models.tools import noise, quick_jit, random_variables
 

@@ -19,7 +19,7 @@ from tests.models.cases import TINY
 )
 def test_a_night_equals_scoring_window_by_window(variant, spec):
     model = build_model(TINY[variant])
-    variables = init_variables(model, (100, 1), 0)
+    variables = init_variables(model, (5, 100, 1), 0)
     alone = jax.jit(lambda x, present: jax.nn.softmax(model.apply(variables, x, present, False)))
     for epochs in (3, 14):
         signal = np.random.default_rng(0).normal(size=(epochs, 100, 1)).astype(np.float32)

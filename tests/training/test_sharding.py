@@ -12,12 +12,14 @@ import pytest
 from sleepjax.config.loading import load_config
 from sleepjax.datasets.prepared.preparing import prepare
 from sleepjax.devices import data_mesh, place, split_by_batch
-from sleepjax.models import MODELS
+from sleepjax.models import MODELS, build_model
+from sleepjax.models.contract import variable_shapes
 from sleepjax.pipeline.loader import read_batch
 from sleepjax.pipeline.sampling import make_sampler
 from sleepjax.pipeline.splits import make_split
 from sleepjax.training import loop
-from sleepjax.training.start import starting_point, variable_shapes
+from sleepjax.training.optimizers import Clock
+from sleepjax.training.start import starting_point
 from sleepjax.training.step import StepInputs, jitted_step, make_recipe, train_step
 from tests.models.cases import TINY
 from tests.training.children import on_devices
@@ -34,7 +36,7 @@ FIELDS = {
     "train.batch_size": 8 * ROWS,
     "train.max_steps": 2,
 }
-INPUTS = StepInputs(np.int32(0), np.arange(1, 6, dtype=np.float32), np.float32(0))
+INPUTS = StepInputs(np.int32(0), np.arange(1, 6, dtype=np.float32), Clock())
 
 
 def begin(name, workdir, changes, **model):
@@ -45,7 +47,8 @@ def begin(name, workdir, changes, **model):
     split = make_split(prepare(config.data, config.preprocessing).nights, config)
     shape, rng = split.train[0].shape, np.random.default_rng(0)
     variables = jax.tree.map(
-        lambda x: rng.normal(0, 0.1, x.shape).astype(x.dtype), variable_shapes(config, shape)
+        lambda x: rng.normal(0, 0.1, x.shape).astype(x.dtype),
+        variable_shapes(build_model(config.model), (3, *shape)),
     )
     start = starting_point(config, shape, variables, workdir, data_mesh())
     return make_sampler(split.train, config), split, start

@@ -5,6 +5,7 @@ import pytest
 from sleepjax.config.fields import TrainSpec
 from sleepjax.devices import data_mesh
 from sleepjax.storage.checkpoints import Progress
+from sleepjax.training.optimizers import Clock
 from sleepjax.training.step import StepInputs, init_state, init_variables, jitted_step, make_recipe
 from sleepjax.training.validation import after_validation
 from tests.tiny import tiny_config
@@ -16,10 +17,10 @@ def one_step(changes, batch):
     """The loss of a first step without dropout, and the variables that it began with."""
     config = tiny_config({"model.dropout": 0.0, **changes})
     recipe = make_recipe(config)
-    variables = jax.device_get(init_variables(recipe.model, (16, 1), 0))
-    inputs = StepInputs(np.int32(0), WEIGHTS, np.float32(0))
+    variables = jax.device_get(init_variables(recipe.model, (4, 16, 1), 0))
+    inputs = StepInputs(np.int32(0), WEIGHTS, Clock())
     step = jitted_step(recipe, data_mesh())
-    _, result = step(init_state(config.train, variables), batch, inputs, np.zeros(1, bool))
+    _, result = step(init_state(recipe, variables), batch, inputs, np.zeros(1, bool))
     return float(result["loss"]), recipe.model, variables
 
 

@@ -2,10 +2,11 @@
 
 import argparse
 
+import sleepjax
 from sleepjax.cli.configs import add_config_arguments, print_scores
 from sleepjax.cli.distributed import add_process_arguments
 from sleepjax.cli.process import jax_process
-from sleepjax.config.loading import load_config
+from sleepjax.config.loading import get_config, to_experiment
 from sleepjax.errors import warn
 
 
@@ -20,12 +21,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    config = load_config(args.config, args.overrides)
+    config = get_config(args.config, args.overrides)
     if "split.fold" in args.overrides:
         warn("crossval sets split.fold itself. To train only one fold, use --fold.")
-    with jax_process(args, config) as leader:
-        from sleepjax.experiments.crossval import cross_validate
-
-        metrics = cross_validate(config, args.workdir, [] if args.gather else args.fold)
+    with jax_process(args, to_experiment(config)) as leader:
+        metrics = sleepjax.crossval(config, args.workdir, [] if args.gather else args.fold)
         if leader:
             print_scores(metrics, args.workdir / "report.html")

@@ -2,12 +2,12 @@
 
 import argparse
 from pathlib import Path
+from typing import Any
 
+import sleepjax
 from sleepjax.cli.configs import print_scores
 from sleepjax.cli.distributed import add_process_arguments
 from sleepjax.cli.process import jax_process
-from sleepjax.config.fields import Experiment
-from sleepjax.config.loading import with_overrides
 from sleepjax.errors import InputError
 
 
@@ -24,6 +24,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="DIR",
         help="default: evaluation, or evaluation-DATASET, in the run folder",
     )
+    parser.add_argument(
+        "--checkpoint", default="best", metavar="best|latest|STEP", help="which weights of a run"
+    )
     add_process_arguments(parser)
 
 
@@ -32,19 +35,13 @@ def run(args: argparse.Namespace) -> None:
         if not (args.dataset and name.startswith("data.")):
             raise InputError(f"{name} cannot be set: only data fields can, along with --dataset.")
     with jax_process(args) as leader:
-        from sleepjax.experiments.evaluation import evaluate_other, evaluate_run, report_path
-        from sleepjax.storage.trained import read_trained
+        from sleepjax.experiments.evaluation import default_output, report_path
 
-        trained, workdir = read_trained(args.model), Path(args.model)
-        if not args.output and not (workdir / "config.json").exists():
-            raise InputError(f"{args.model} is not a run folder, so --output is needed.")
-        if args.dataset:
-            fields = {"name": args.dataset, "source": args.source, "channels": args.channel or ()}
-            changes = {f"data.{name}": value for name, value in fields.items()} | args.overrides
-            spec = with_overrides(Experiment(), changes).data
-            metrics, output = evaluate_other(trained, spec, workdir, args.output)
-        else:
-            output = args.output or workdir / "evaluation"
-            metrics = evaluate_run(trained, workdir, output, args.source)
+        model = sleepjax.load(args.model, args.checkpoint)
+        data = {name.removeprefix("data."): value for name, value in args.overrides.items()}
+        data |= {"channels": args.channel} if args.channel else {}
+        options: dict[str, Any] = {"data": data, "output": args.output or True}
+        metrics = sleepjax.evaluate(model, args.dataset, args.source, **options)
         if leader:
-            print_scores(metrics, report_path(workdir, output))
+            output = args.output or default_output(model.trained, args.dataset)
+            print_scores(metrics, report_path(model.trained, output))

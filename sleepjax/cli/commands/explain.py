@@ -92,13 +92,10 @@ def _night(stager: "Stager", args: argparse.Namespace) -> "Explanation":
 
 
 def _test_subjects(trained: "Trained", args: argparse.Namespace) -> "Embedding":
-    model = Path(args.model or "bundled")
-    if not trained.subjects["test"]:
-        raise InputError(f"{model} has no test subjects. Give a RECORDING, or another --model.")
     from sleepjax.experiments.evaluation import own_test_nights
     from sleepjax.explain.embedding import Source, embed
 
-    test = own_test_nights(trained, model, args.source)
+    test = own_test_nights(trained, args.source)
     nights = [Source(night.name, night.read, night.present, night.stages) for night in test]
     return embed(trained, nights, args.points, args.seed)
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from sleepjax.cli.configs import add_config_arguments
 from sleepjax.cli.distributed import add_process_arguments
 from sleepjax.cli.process import jax_process
-from sleepjax.config.loading import load_config, load_sweeps
+from sleepjax.config.loading import get_config, load_sweeps
 from sleepjax.errors import InputError, unknown, warn
 from sleepjax.experiments.sweep import plan_sweep, run_sweep
 
@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    config, sweeps = load_config(args.config, args.overrides), load_sweeps(args.config)
+    config, sweeps = get_config(args.config, args.overrides), load_sweeps(args.config)
     if args.list:
         for name, sweep in sweeps.items():
             print(f"{name:<16} {sweep.title} ({len(sweep.variants)} variants)")
@@ -49,7 +49,7 @@ def run(args: argparse.Namespace) -> None:
             fields = " ".join(f"{k}={v!r}" for k, v in sweep.variants[job.label].items())
             print(f"{job.workdir}: {fields or 'the config as it is'}")
         return
-    with jax_process(args, config) as leader:
+    with jax_process(args, jobs[0].config) as leader:
         table = run_sweep(sweep, jobs, args.workdir, args.one_fold)
         if leader:
             print(f"{table}\nreport: {args.workdir / 'report.html'}")

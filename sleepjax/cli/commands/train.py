@@ -2,6 +2,7 @@
 
 import argparse
 
+import sleepjax
 from sleepjax.cli.configs import add_config_arguments, print_scores
 from sleepjax.cli.distributed import add_process_arguments
 from sleepjax.cli.process import jax_process
@@ -16,8 +17,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     config = load_config(args.config, args.overrides)
     with jax_process(args, config) as leader:
-        from sleepjax.experiments.run import train
-
-        metrics = train(config, args.workdir)
+        model = sleepjax.train(config, args.workdir)
         if leader:
-            print_scores(metrics, args.workdir / "report.html")
+            print_scores(model.metrics, args.workdir / "report.html")
