@@ -9,6 +9,8 @@ from ml_collections import ConfigDict, FieldReference
 from sleepjax.config import parts
 from sleepjax.config.fields import Experiment
 
+_PATHS = ("data.source", "data.manifest", "data.subjects_file", "train.init_from")
+
 
 class _Config(ConfigDict):
     """A misspelt field raises, but a user may add a whole section."""
@@ -22,11 +24,11 @@ class _Config(ConfigDict):
 
 
 def defaults(dataset: Any, model: Mapping[str, Any]) -> ConfigDict:
-    """Every section, locked. The field of a part takes an object as well as a name."""
+    """Every section, locked. A part may be an object as well as a name, and a path a `Path`."""
     values = asdict(Experiment()) | {"model": dict(model)}
     values["data"]["name"] = dataset
     del values["own"]
-    for section, _, field in (name.partition(".") for name in parts.FIELDS):
+    for section, _, field in (name.partition(".") for name in (*parts.FIELDS, *_PATHS)):
         values[section][field] = FieldReference(values[section][field], field_type=object)
     return _Config(
         {k: ConfigDict(v) if isinstance(v, dict) else v for k, v in values.items()}

@@ -204,7 +204,7 @@ def _locate(reference: str) -> tuple[Path, str]:
 
 def _parse(text: str, like: Any) -> Any:
     """Reads a flag's text; what does not parse stays text, for the type check to report."""
-    if isinstance(like, str):
+    if isinstance(like, str | Path):
         return text
     if isinstance(like, bool):
         return {"true": True, "1": True, "false": False, "0": False}.get(text.lower(), text)

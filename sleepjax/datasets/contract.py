@@ -3,11 +3,9 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-
-import numpy as np
+from typing import Any
 
 from sleepjax.config.data import DataSpec
-from sleepjax.io.signals.epochs import Epochs
 
 
 @dataclass(frozen=True)
@@ -18,13 +16,16 @@ class Night:
         name: Unique in its cohort, and usable as a file name.
         subject: The person, on whom splits are made.
         files: Every file that `read` depends on. A change in one rebuilds the prepared copy.
-        read: Returns the raw epochs and a stage for each, or raises `InputError`.
+        read: Returns the raw `Epochs` and a stage for each, or raises `InputError`. A user's may
+            also return a `Recording` and its `Hypnogram`.
+        version: Anything else that `read` depends on.
     """
 
     name: str
     subject: str
     files: tuple[Path, ...]
-    read: Callable[[], tuple[Epochs, np.ndarray]]
+    read: Callable[[], tuple[Any, Any]]
+    version: str = ""
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ class Counts:
 
 @dataclass(frozen=True)
 class Cohort:
-    """A data set that sleepjax knows.
+    """A data set. A config names a user's as `module:name`, or holds it.
 
     Attributes:
         nights: Lists the nights that a spec points at.
@@ -54,6 +55,7 @@ class Cohort:
         published: The counts that `sleepjax prepare` shows beside its own.
         trim: The trim rule that holds when the spec names none.
         physionet: The slug and version from which it is downloaded when a spec has no source.
+        citation: Whom to cite for it, in the TFDS data set's info.
     """
 
     nights: Callable[[DataSpec], Sequence[Night]]
@@ -61,3 +63,4 @@ class Cohort:
     published: tuple[Counts, ...] = ()
     trim: str = "none"
     physionet: str = ""
+    citation: str = ""

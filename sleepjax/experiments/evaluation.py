@@ -2,7 +2,6 @@
 
 import json
 import logging
-import re
 from collections.abc import Sequence
 from contextlib import nullcontext
 from dataclasses import replace
@@ -14,7 +13,7 @@ from sleepjax.analysis.summary import summarise
 from sleepjax.config.data import DataSpec
 from sleepjax.config.fields import SplitSpec
 from sleepjax.config.loading import as_sections
-from sleepjax.datasets.prepared.index import PreparedNight
+from sleepjax.datasets.prepared.index import PreparedNight, plain_name
 from sleepjax.datasets.prepared.preparing import prepare
 from sleepjax.devices import on_leader
 from sleepjax.errors import InputError, warn
@@ -52,7 +51,7 @@ def default_output(trained: Trained, dataset: str | None) -> Path:
     """`evaluation` in the run folder, with the names of another data set and checkpoint."""
     if not trained.workdir:
         raise InputError("the model is not a run folder, so --output is needed.")
-    others = dataset and re.sub(r"[^\w.+-]", "-", dataset), trained.checkpoint.replace("best", "")
+    others = dataset and plain_name(dataset), trained.checkpoint.replace("best", "")
     return trained.workdir / "-".join(filter(None, ["evaluation", *others]))
 
 

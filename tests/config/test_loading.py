@@ -58,3 +58,21 @@ def test_a_users_own_file_works_and_its_mistakes_are_one_error(tmp_path):
         load_config(str(path))
     with pytest.raises(InputError, match="Did you mean 'resnet_se_lstm'"):
         load_config("resnet_lstm:npz")
+
+
+def test_flags_reach_field_references_and_a_users_own_section(tmp_path):
+    path = tmp_path / "linked.py"
+    path.write_text(
+        "from sleepjax.config import base_config\n"
+        "def get_config(dataset='synthetic'):\n"
+        "    config = base_config(dataset, 'resnet_se_lstm')\n"
+        "    config.mine = {'size': 4}\n"
+        "    config.train.decay_passes = config.train.get_ref('passes') // 5\n"
+        "    config.train.batch_size = config.mine.get_ref('size') * 2\n"
+        "    return config\n"
+    )
+    config = load_config(str(path), {"train.passes": "50", "mine.size": "3"})
+    assert (config.train.decay_passes, config.train.batch_size) == (10, 6)
+    assert config.own == {"mine": {"size": 3}}
+    with pytest.raises(InputError, match="Did you mean 'mine.size'"):
+        load_config(str(path), {"mine.sise": "3"})

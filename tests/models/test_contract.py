@@ -9,10 +9,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from flax import linen as nn
 from flax.traverse_util import flatten_dict, unflatten_dict
 
 from sleepjax.models import MODELS, build_model
-from sleepjax.models.contract import EpochwiseModel
+from sleepjax.models.contract import EpochwiseModel, is_encoder, training_logits
 from tests.models.cases import TINY
 from tests.models.tools import noise, quick_jit, random_variables
 
@@ -136,6 +137,35 @@ def test_sequences_are_independent_and_so_are_encoded_epochs(case):
     if isinstance(case.model, EpochwiseModel):
         changed = (second.seen["encode"][0] != first.seen["encode"][0]).any(-1)
         assert np.argwhere(changed).tolist() == [[0, 1]]
+
+
+def test_a_frozen_encoder_trains_as_it_is_scored(case):
+    """In training, no layer of it reads or changes batch statistics, or draws a dropout mask."""
+    modes = []
+
+    def watch(call, args, kwargs, context):
+        if is_encoder("/".join(context.module.path)) and context.method_name == "__call__":
+            stats = context.module.variables.get("batch_stats", {})
+            before, output = jax.tree.leaves(stats), call(*args, **kwargs)
+            after = jax.tree.leaves(context.module.variables.get("batch_stats", {}))
+            modes.append(all(x is y for x, y in zip(before, after, strict=True)))
+            if isinstance(context.module, nn.Dropout):
+                modes.append(output is args[0])
+            return output
+        return call(*args, **kwargs)
+
+    def trace(frozen):
+        modes.clear()
+        with nn.intercept_methods(watch):
+            training_logits(
+                case.model, case.variables, SIGNAL, PRESENT, jax.random.key(0), frozen=frozen
+            )
+
+    jax.eval_shape(lambda: trace(True))
+    assert modes and all(modes)
+    if any(map(is_encoder, case.variables.get("batch_stats", ()))):
+        jax.eval_shape(lambda: trace(False))
+        assert not all(modes)
 
 
 def test_it_overfits_one_batch(case):

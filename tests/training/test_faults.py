@@ -58,6 +58,25 @@ def test_a_run_never_starts_afresh_over_damaged_checkpoints(run, cli):
     assert saved_steps(run) == [8, 12] and read_history(run) == history
 
 
+@pytest.mark.parametrize(
+    ("where", "error"),
+    [
+        ("orbax.checkpoint.Checkpointer.restore", MemoryError("no memory")),
+        ("orbax.checkpoint.Checkpointer.restore", ValueError("PERMISSION_DENIED: a file")),
+        ("pathlib.Path.read_bytes", PermissionError(13, "Permission denied")),
+    ],
+)
+def test_a_fault_outside_a_checkpoint_never_sets_it_aside(run, monkeypatch, where, error):
+    def fail(*_, **__):
+        raise error
+
+    cut_short(run / "checkpoints/12")
+    monkeypatch.setattr(where, fail)
+    with pytest.raises(InputError, match=f"12 cannot be read: {type(error).__name__}") as caught:
+        read_checkpoint(run)
+    assert "damaged" not in str(caught.value) and saved_steps(run) == [8, 12]
+
+
 def test_a_later_format_is_not_taken_for_damage(run):
     (run / "checkpoints/12/progress/metadata").write_text('{"format_version": 99}')
     with pytest.raises(InputError, match="later sleepjax"):

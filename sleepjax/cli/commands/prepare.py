@@ -28,10 +28,9 @@ def run(args: argparse.Namespace) -> None:
     from sleepjax.config.data import DataSpec
     from sleepjax.config.fields import Experiment
     from sleepjax.config.loading import load_config, with_overrides
-    from sleepjax.datasets.cohorts import get_cohort, published_counts
+    from sleepjax.datasets.cohorts import published_counts
     from sleepjax.datasets.prepared.preparing import prepare
 
-    get_cohort(args.dataset)
     overrides = args.overrides | ({} if args.source is None else {"data.source": args.source})
     if args.config:
         config = load_config(

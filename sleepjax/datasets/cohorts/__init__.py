@@ -6,9 +6,12 @@ from dataclasses import replace
 from functools import partial
 
 from sleepjax.config.data import DataSpec
+from sleepjax.config.parts import is_own, resolve
 from sleepjax.datasets.cohorts import hmc, isruc, shhs, sleep_edf, slpdb, synthetic, ucddb
+from sleepjax.datasets.cohorts.citations import CITATIONS
 from sleepjax.datasets.contract import Cohort, Counts, Night
 from sleepjax.datasets.own import folder, npz
+from sleepjax.datasets.own.cohort import own_nights
 from sleepjax.datasets.own.subjects import choose_nights
 from sleepjax.datasets.trimming import TRIM_RULES, cut_night
 from sleepjax.errors import InputError, unknown
@@ -33,9 +36,10 @@ COHORTS: dict[str, Cohort] = {
 
 def get_cohort(name: str) -> Cohort:
     """The cohort of that name."""
-    if name not in COHORTS:
-        raise unknown("data set", name, COHORTS)
-    return COHORTS[name]
+    cohort = resolve(name, "data set", COHORTS)
+    if not isinstance(cohort, Cohort):
+        raise InputError(f"data.name is {name!r}, but must name a sleepjax.datasets.Cohort.")
+    return replace(cohort, citation=cohort.citation or CITATIONS.get(name.split("-")[0], ""))
 
 
 def list_nights(spec: DataSpec) -> list[Night]:
@@ -47,7 +51,7 @@ def list_nights(spec: DataSpec) -> list[Night]:
     spec = replace(spec, trim=spec.trim or cohort.trim)
     if spec.trim not in TRIM_RULES:
         raise unknown("data.trim", spec.trim, TRIM_RULES)
-    listed = cohort.nights(spec)
+    listed = own_nights(cohort, spec) if is_own(spec.name) else cohort.nights(spec)
     _refuse_doubles(listed)
     nights = choose_nights(listed, spec)
     if cohort.physionet and not spec.source:
@@ -72,7 +76,5 @@ def _refuse_doubles(nights: Sequence[Night]) -> None:
     for name, count in Counter(night.name.casefold() for night in nights).items():
         if count > 1:
             first, second, *_ = (night for night in nights if night.name.casefold() == name)
-            raise InputError(
-                f"two nights are named {first.name!r}: {first.files[0]} and {second.files[0]}. "
-                "Rename or remove one."
-            )
+            where = " and ".join(map(str, (*first.files[:1], *second.files[:1])))
+            raise InputError(f"two nights are named {first.name!r}: {where}. Rename or remove one.")

@@ -1,84 +1,72 @@
-"""The TFDS builder: a shard per night, and a record per run of consecutive epochs."""
+"""The public TFDS builder. Importing it registers the name `sleepjax`."""
 
-import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from pathlib import Path
 from typing import Any
 
-import numpy as np
 import tensorflow_datasets as tfds
-from array_record.python.array_record_module import ArrayRecordWriter
 
+from sleepjax.config.fields import Experiment
+from sleepjax.config.loading import with_overrides
 from sleepjax.datasets.cohorts import COHORTS
-from sleepjax.datasets.prepared.index import FORMAT_VERSION, RECORD_EPOCHS
-
-_Examples = Iterator[tuple[int, dict[str, Any]]]
-
-
-def night_examples(name: str, subject: str, signal: np.ndarray, **rows: np.ndarray) -> _Examples:
-    """A night's records. The last is padded with absent, unscored epochs."""
-    for first in range(0, len(signal), RECORD_EPOCHS):
-        example: dict[str, Any] = {"night": name, "subject": subject, "position": first}
-        for key, values in {"signal": signal, **rows}.items():
-            part = values[first : first + RECORD_EPOCHS]
-            pad = [(0, RECORD_EPOCHS - len(part))] + [(0, 0)] * (part.ndim - 1)
-            example[key] = np.pad(part, pad, constant_values=-1 if key == "stages" else 0)
-        yield first, example
+from sleepjax.datasets.prepared import shards
+from sleepjax.datasets.prepared.index import plain_name
+from sleepjax.datasets.prepared.preparing import prepare
 
 
-class _PlainWriter:
-    """Writes without compression, which saves little on EEG and slows every read."""
+class Sleepjax(tfds.core.DatasetBuilder):
+    """Any cohort as one split, `nights`, of records of 16 consecutive epochs.
 
-    def write(self, path: os.PathLike[str], examples: Iterable[tuple[Any, bytes]]) -> None:
-        writer = ArrayRecordWriter(os.fspath(path), "group_size:1,uncompressed")
-        for _, example in examples:
-            writer.write(example)
-        writer.close()
+    It builds and opens the same copy that training does.
 
+    Args:
+        config: A data set's name, `module:name`, or a `Cohort`.
+        like: A config whose `data` and `preprocessing` to take. By default, signals stay raw.
+        data: Fields of the `data` section, such as `source`.
 
-class _Builder(tfds.core.ShardBasedBuilder, skip_registration=True):  # type: ignore[call-arg]
-    name = "sleepjax"
-    VERSION = tfds.core.Version(f"{FORMAT_VERSION}.0.0")
+    >>> builder = tfds.builder("sleepjax/synthetic", simulated_subjects=1)
+    >>> builder.download_and_prepare()
+    >>> builder.as_data_source("nights")[0]["signal"].shape
+    (16, 3000, 1)
+    """
+
+    VERSION = shards.VERSION
     BUILDER_CONFIGS = tuple(tfds.core.BuilderConfig(name=cohort) for cohort in COHORTS)
 
     def __init__(
-        self, shape: Sequence[int], shards: Sequence[Callable[[], _Examples]], **options: Any
+        self, *, config: Any = None, like: Any = None, data_dir: Any = None, **data: Any
     ) -> None:
-        self._epoch_shape, self._shards = shape, shards
-        super().__init__(file_format="array_record", **options)
+        state = {"config": config, "like": like, "data_dir": data_dir, **data}
+        version, _ = data.pop("version", None), data.pop("file_format", None)
+        fields = {f"data.{k}": v for k, v in ({"name": config} | data).items() if v is not None}
+        self._experiment = with_overrides(Experiment() if like is None else like, fields)
+        self._root, name = data_dir, plain_name(self._experiment.data.name)
+        self._shape: tuple[int | None, ...] = (None, None)
+        self._described: tfds.core.DatasetInfo | None = None
+        known = self.builder_configs.get(name) or tfds.core.BuilderConfig(name=name)
+        super().__init__(config=known, data_dir=data_dir, version=version)
+        self._original_state = state  # For pickling.
+
+    @property
+    def info(self) -> tfds.core.DatasetInfo:
+        """The splits, and the shape of an epoch, are known once it is prepared."""
+        self._described = self._described or self._info()
+        return self._described
+
+    def download_and_prepare(self, **_: Any) -> None:
+        """Builds the copy, unless there is one for these files and settings."""
+        copy = prepare(self._experiment.data, self._experiment.preprocessing, self._root)
+        self._data_dir, self._shape, self._described = str(copy.path), copy.nights[0].shape, None
+        self.info.read_from_directory(copy.path)
+
+    def as_data_source(self, split: Any = None, **options: Any) -> Any:
+        """A random-access source, as Grain takes it."""
+        self.download_and_prepare()
+        return super().as_data_source(split, **options)
 
     def _info(self) -> tfds.core.DatasetInfo:
-        def rows(dtype: Any, *shape: int, **options: str) -> tfds.features.Tensor:
-            return tfds.features.Tensor(shape=(RECORD_EPOCHS, *shape), dtype=dtype, **options)
+        return shards.describe(self, self._experiment.data.name, self._shape)
 
-        features = {
-            "signal": rows(np.float32, *self._epoch_shape, encoding="bytes"),
-            "stages": rows(np.int32),
-            "present": rows(np.bool_),
-            "night": tfds.features.Text(),
-            "subject": tfds.features.Text(),
-            "position": np.int32,
-        }
-        return tfds.core.DatasetInfo(
-            builder=self,
-            description="Consecutive sleep epochs with their stages.",
-            features=tfds.features.FeaturesDict(features),
-            disable_shuffling=True,
-        )
+    def _download_and_prepare(self, *_: Any, **__: Any) -> None:
+        self.download_and_prepare()
 
-    def _shard_iterators_per_split(self, dl_manager: Any) -> Any:
-        return {"nights": self._shards}
-
-    def _example_writer(self) -> Any:
-        return _PlainWriter()
-
-
-def write_shards(
-    scratch: Path, cohort: str, shape: Sequence[int], shards: Sequence[Callable[[], _Examples]]
-) -> Path:
-    """Builds a TFDS data set under `scratch`, running `shards` in order, and returns its folder."""
-    builder = _Builder(shape, shards, config=cohort, data_dir=scratch)
-    builder.download_and_prepare(
-        download_config=tfds.download.DownloadConfig(try_download_gcs=False)
-    )
-    return Path(builder.data_dir)
+    def _as_dataset(self, *_: Any, **__: Any) -> Any:
+        raise NotImplementedError("TFDS reads array_record files with as_data_source only.")

@@ -3,6 +3,7 @@
 import functools
 import json
 import os
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -22,6 +23,11 @@ _CODES = b"?W123R"  # In the index, one character an epoch stands for stages -1 
 def data_dir() -> Path:
     """Where prepared data sets and downloads are kept."""
     return Path(os.environ.get("TFDS_DATA_DIR") or "~/tensorflow_datasets").expanduser()
+
+
+def plain_name(dataset: str) -> str:
+    """A data set's name as that of a folder: a user's holds a colon."""
+    return re.sub(r"[^\w.+-]", "-", dataset)
 
 
 @dataclass(frozen=True, eq=False)

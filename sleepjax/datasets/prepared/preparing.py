@@ -29,6 +29,7 @@ from sleepjax.datasets.prepared.index import (
     data_dir,
     index_entry,
     open_prepared,
+    plain_name,
     write_index,
 )
 from sleepjax.errors import InputError, warn
@@ -50,13 +51,18 @@ class _Ready:
     digest: str
 
 
-def prepare(spec: DataSpec, steps: Preprocessing) -> Prepared:
+def prepare(spec: DataSpec, steps: Preprocessing, root: str | Path | None = None) -> Prepared:
     """Opens the prepared copy of a cohort, building it first if there is none for these files.
 
     Of several processes that ask at once, one builds while the others wait.
     """
     nights = list_nights(spec)
-    folder = data_dir() / "sleepjax" / spec.name / _key(spec, steps, nights)
+    folder = (
+        Path(root or data_dir()).expanduser()
+        / "sleepjax"
+        / plain_name(spec.name)
+        / _key(spec, steps, nights)
+    )
     if not folder.exists():
         folder.parent.mkdir(parents=True, exist_ok=True)
         with FileLock(folder.with_suffix(".lock")):
@@ -75,7 +81,7 @@ def _key(spec: DataSpec, steps: Preprocessing, nights: Sequence[Night]) -> str:
         for part in (spec, steps)
         for fields in [dataclasses.fields(part)]
     ]
-    files = [(n.name, n.subject, [_stamp(path) for path in n.files]) for n in nights]
+    files = [(n.name, n.subject, n.version, [_stamp(path) for path in n.files]) for n in nights]
     # Someone who edits the preprocessing must not be served what it gave before.
     code = [path.read_text("utf-8") for path in sorted(_PREPROCESSING_CODE.glob("*.py"))]
     text = json.dumps([FORMAT_VERSION, settings, files, code], sort_keys=True)
@@ -92,7 +98,7 @@ def _stamp(path: Path) -> tuple[Any, ...]:
 
 
 def _build(folder: Path, spec: DataSpec, steps: Preprocessing, nights: Sequence[Night]) -> None:
-    from sleepjax.datasets.prepared.builder import night_examples, write_shards
+    from sleepjax.datasets.prepared.shards import night_examples, write_shards
 
     _log.info("Preparing %d nights of %s.", len(nights), spec.name)
     bad: dict[str, str] = {}
