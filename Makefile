@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test test-all lint bench
 
 # A narrow 1D-ResNet-SE-LSTM on simulated nights.
 demo: $(VENV)/.base
@@ -12,7 +12,10 @@ demo: $(VENV)/.base
 	  --config.train.schedule=cosine --config.train.learning_rate=0.01 --config.train.passes=10
 
 test: $(VENV)/.dev
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 2 --dist loadfile $(TESTS)
+
+test-all: $(VENV)/.dev
+	$(BIN)/pytest -n 2 --dist loadfile -m "" $(TESTS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
