@@ -1,8 +1,10 @@
-"""A training loop of your own, with Grain and Optax, on our data and one of our models.
+"""A training loop of your own, with Grain and Optax, on the data and model of any config.
 
-python examples/own_loop.py
+python examples/own_loop.py [CONFIG]
 """
 
+import sys
+from pathlib import Path
 from typing import Any
 
 import grain
@@ -13,12 +15,11 @@ import optax
 import sleepjax
 from sleepjax.models import build_model
 
-config = sleepjax.get_config("resnet_se_lstm:synthetic")
-config.data.update(simulated_subjects=6, simulated_hours=3.0, first_seconds=3.0)
-config.sequence.length, config.split.folds, config.model.width = 5, 3, 0.125
-
+config = sleepjax.get_config(
+    sys.argv[1] if sys.argv[1:] else Path(__file__).with_name("own_model.py")
+)
 windows = grain.MapDataset.source(sleepjax.data_source(config, "train"))
-batches = windows.shuffle(seed=0).repeat().batch(8)[:200]
+batches = windows.shuffle(seed=0).repeat().batch(8)[:150]
 model, optimizer, key = build_model(config.model), optax.adam(0.01), jax.random.key(0)
 init = jax.jit(model.init, static_argnums=3)
 variables = init(key, batches[0]["signal"], batches[0]["present"], False)
@@ -45,4 +46,4 @@ source = sleepjax.data_source(config, "test")
 test = grain.MapDataset.source(source).batch(len(source))[0]
 logits = jax.jit(model.apply, static_argnums=3)(variables, test["signal"], test["present"], False)
 right = np.mean(logits.argmax(-1) == test["stages"], where=test["stages"] >= 0)
-print(f"accuracy on simulated test subjects: {right:.2f}")
+print(f"accuracy on the test subjects: {right:.2f}")

@@ -44,7 +44,7 @@ def get_config(dataset: str = "synthetic") -> ConfigDict:
     config.preprocessing.update(rate_hz=100.0, scaling="robust")
     config.data.update(simulated_subjects=6, simulated_hours=3.0)
     config.split.folds = 3
-    config.train.update(loss="own_model:focal", optimizer="adamw", learning_rate=0.01, passes=20)
+    config.train.update(loss="own_model:focal", optimizer="adamw", learning_rate=0.01, passes=15)
     return config
 
 

@@ -19,12 +19,14 @@ class ScoredNight:
         subject: The person's id.
         reference: The labels, one code per epoch, with -1 for unscored.
         probabilities: `[epoch, 5]`, NaN for an epoch that the model could not score.
+        dataset: The label of its data set, if there are several.
     """
 
     name: str
     subject: str
     reference: np.ndarray
     probabilities: np.ndarray
+    dataset: str = ""
 
     @cached_property
     def predicted(self) -> np.ndarray:

@@ -25,17 +25,21 @@ def summarise(nights: Sequence[ScoredNight]) -> dict[str, Any]:
     - `unscorable`: labelled epochs that the model could not score, and no figure counts.
     - `per_subject` and `per_night`: by id and by name, the overall figures and `epochs`; for a
       subject also `confusion`, for a night also `subject`.
+    - `datasets`: by label, the `scores` of each data set, if there are several.
     - `intervals`: see `bootstrap.intervals`.
     - `calibration`: see `calibration.calibration`.
     """
     nights = sorted(nights, key=lambda night: night.name)  # So that sums round the same way.
     subjects = subject_confusions(nights)
+    labels = sorted({night.dataset for night in nights} - {""})
+    each = {k: scores(np.sum([n.confusion for n in nights if n.dataset == k], 0)) for k in labels}
     return {
         **scores(sum(subjects.values(), np.zeros((len(STAGES), len(STAGES)), int))),
         "unscorable": sum(
             int(np.sum((night.reference != UNSCORED) & (night.predicted == UNSCORED)))
             for night in nights
         ),
+        **({"datasets": each} if each else {}),
         "intervals": intervals(nights),
         "calibration": calibration(nights),
         "per_subject": {
@@ -43,6 +47,8 @@ def summarise(nights: Sequence[ScoredNight]) -> dict[str, Any]:
             for subject, confusion in subjects.items()
         },
         "per_night": {
-            night.name: {"subject": night.subject, **_brief(night.confusion)} for night in nights
+            night.name: {"subject": night.subject, **_brief(night.confusion)}
+            | ({"dataset": night.dataset} if each else {})
+            for night in nights
         },
     }

@@ -37,4 +37,7 @@ def print_scores(metrics: Mapping[str, Any] | None, report: Path) -> None:
             if interval and None not in interval:
                 text += f"  (95 % interval {interval[0]:.3f} to {interval[1]:.3f})"
             print(f"{name:<18} {text}")
+        for label, own in metrics.get("datasets", {}).items():
+            figures = (f"{n} {own[n]:.3f}" for n in ("accuracy", "kappa") if own[n] is not None)
+            print(f"{label:<18} {own['epochs']:,} epochs, {', '.join(figures)}")
     print(f"{'report':<18} {report}")

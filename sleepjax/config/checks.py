@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import re
 import typing
 from collections.abc import Mapping
 from typing import Any, Literal, TypeVar
@@ -9,6 +10,7 @@ from typing import Any, Literal, TypeVar
 from sleepjax.errors import InputError, unknown
 
 _T = TypeVar("_T")
+_NUMBER = re.compile(r"-?(\d+\.?\d*|\.\d+)(e-?\d+)?")
 _KINDS = {int: "a whole number", float: "a number", bool: "True or False", str: "text"}
 
 
@@ -34,6 +36,8 @@ def _checked(kind: Any, value: Any, name: str) -> Any:
             raise InputError(f"{name} is {value!r}, but must be a list of values.")
         if arguments[0] is int:  # A flag's items arrive as text if the default is empty.
             value = [int(v) if isinstance(v, str) and v.isdecimal() else v for v in value]
+        if arguments[0] is float:
+            value = [float(v) if isinstance(v, str) and _NUMBER.fullmatch(v) else v for v in value]
         return tuple(_checked(arguments[0], item, name) for item in value)
     if kind is float and type(value) is int:
         value = float(value)

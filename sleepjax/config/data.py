@@ -29,3 +29,4 @@ class DataSpec:
     label_epoch_s: float = 0.0  # folder: the length of a label, where the hypnograms omit it.
     simulated_subjects: int = 12
     simulated_hours: float = 8.0
+    shares: tuple[float, ...] = ()  # Each data set's part of the training; by default, by size.

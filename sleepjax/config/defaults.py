@@ -30,6 +30,7 @@ def defaults(dataset: Any, model: Mapping[str, Any]) -> ConfigDict:
     del values["own"]
     for section, _, field in (name.partition(".") for name in (*parts.FIELDS, *_PATHS)):
         values[section][field] = FieldReference(values[section][field], field_type=object)
+    values["datasets"] = _Config()
     return _Config(
         {k: ConfigDict(v) if isinstance(v, dict) else v for k, v in values.items()}
     ).lock()

@@ -95,7 +95,8 @@ class TrainSpec:
 class Experiment:
     """A whole config.
 
-    `model` holds the architecture's `name` and its module's fields, and `own` a user's sections.
+    `model` holds the architecture's `name` and its module's fields, `datasets` the `data` fields
+    in which one of several data sets differs, and `own` a user's sections.
     """
 
     model: Mapping[str, Any] = field(default_factory=dict)
@@ -106,6 +107,7 @@ class Experiment:
     split: SplitSpec = field(default_factory=SplitSpec)
     augment: Augmentation = field(default_factory=Augmentation)
     train: TrainSpec = field(default_factory=TrainSpec)
+    datasets: Mapping[str, Any] = field(default_factory=dict)
     own: Mapping[str, Any] = field(default_factory=dict)
 
 

@@ -17,6 +17,7 @@ from sleepjax.config import parts
 from sleepjax.config.checks import build
 from sleepjax.config.consistency import check_consistency
 from sleepjax.config.fields import Experiment, Sweep
+from sleepjax.config.mixtures import OWN_FIELDS, data_specs, labelled, settle_paths
 from sleepjax.errors import InputError, unknown, warn
 
 if TYPE_CHECKING:
@@ -32,7 +33,16 @@ def get_config(reference: str | Path, overrides: Mapping[str, Any] | None = None
     >>> config.data.source = "nights"
     """
     path, dataset = _locate(str(reference))
-    config = _run(path, lambda names: names["get_config"](*filter(None, [dataset])).lock())
+
+    def made(name: str) -> "ConfigDict":
+        return _run(path, lambda names: names["get_config"](*filter(None, [name])).lock())
+
+    config = made(dataset)
+    for label, name in labelled(dataset).items() if "+" in dataset else ():
+        alone = made(name).data  # What the file says of that data set, such as its channel.
+        fields = (f for f in OWN_FIELDS if f"data.{f}" not in (overrides or {}))
+        if own := {field: alone[field] for field in fields if alone[field] != config.data[field]}:
+            config.datasets[label] = own | dict(config.datasets.get(label, {}))
     override(config, overrides or {}, path.parent)
     for field in parts.FIELDS:  # Later, nobody knows to look beside the file.
         if isinstance(name := config.get(field), str):
@@ -54,13 +64,21 @@ def load_sweeps(reference: str) -> Mapping[str, Sweep]:
 
 def override(config: "ConfigDict", changes: Mapping[str, Any], folder: Path | None = None) -> None:
     """Sets fields by dotted name, so that references to them follow. Text is read as their type."""
-    for name, value in sorted(changes.items(), key=lambda change: change[0] != "model.name"):
+    for name, value in sorted(changes.items(), key=lambda change: change[0] not in parts.FIELDS):
         known = _flat(config.to_dict())
         if name.startswith("model.") and name not in known:
             known = _own_model_fields(known["model.name"], folder) | known
+        if name.startswith("datasets."):
+            labels = labelled(parts.as_part(config.data.name, "data.name", folder))
+            known |= {f"datasets.{k}.{f}": known[f"data.{f}"] for k in labels for f in OWN_FIELDS}
         if name not in known:
             raise unknown("config field", name, known)
         path, _, field = name.rpartition(".")
+        if (
+            name.startswith("datasets.")
+            and (label := path.partition(".")[2]) not in config.datasets
+        ):
+            config.datasets[label] = {}
         section = config[path] if path else config
         if isinstance(value, str) and name not in parts.FIELDS:
             value = _parse(value, known[name])
@@ -96,9 +114,10 @@ def to_experiment(config: "ConfigDict | Experiment | str | Path") -> Experiment:
             values[section][field] = parts.as_part(values[section][field], f"{section}.{field}")
     values = _plain(values)
     own = {name: values.pop(name) for name in list(values) if name not in SECTIONS}
-    _anchor_paths(values["data"])
+    settle_paths(values["data"], values.setdefault("datasets", {}))
     experiment = build(Experiment, values | {"own": own})
     check_consistency(experiment)
+    data_specs(experiment)
     return experiment
 
 
@@ -175,16 +194,6 @@ def _run(path: Path, use: Any) -> Any:
             f"the config {path} failed with {type(error).__name__}: {error}. It must define "
             "get_config(dataset), which returns a ConfigDict."
         ) from error
-
-
-def _anchor_paths(data: dict[str, Any]) -> None:
-    """Makes paths absolute, so that a run finds its data from any folder."""
-    if data["source"] and isinstance(data["source"], str):
-        data["source"] = str(Path(data["source"]).expanduser().resolve())
-    for field in ("manifest", "subjects_file"):  # These may also count from the source folder.
-        path = Path(data[field]).expanduser()
-        if path.is_file() and not (data["source"] and (data["source"] / path).is_file()):
-            data[field] = str(path.resolve())
 
 
 def _locate(reference: str) -> tuple[Path, str]:

@@ -40,6 +40,11 @@ def is_own(name: str) -> bool:
 
 def as_part(value: Any, field: str, folder: Path | None = None) -> Any:
     """A field's value as an `Experiment` holds it. A name's module is imported."""
+    if field == "data.name" and (
+        isinstance(value, list | tuple) or (type(value) is str and "+" in value)
+    ):
+        several = value.split("+") if isinstance(value, str) else value
+        return "+".join(as_part(one, "data set", folder) for one in several)
     if isinstance(value, Part) or (isinstance(value, str) and not is_own(value)):
         return value
     if isinstance(value, str):

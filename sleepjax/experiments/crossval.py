@@ -14,12 +14,12 @@ from sleepjax.analysis.predictions import ScoredNight
 from sleepjax.analysis.summary import summarise
 from sleepjax.config.fields import Experiment
 from sleepjax.config.loading import as_sections, to_experiment, with_overrides
-from sleepjax.datasets.prepared.preparing import prepare
 from sleepjax.devices import on_leader
 from sleepjax.errors import InputError, warn
 from sleepjax.experiments.evaluation import describe_protocol
 from sleepjax.experiments.run import checked, is_finished, run
 from sleepjax.io.atomic import write_text
+from sleepjax.pipeline.mixing import load_nights
 from sleepjax.pipeline.splits import count_folds
 from sleepjax.storage.history import read_history
 from sleepjax.storage.ownership import check_folder
@@ -33,7 +33,7 @@ def cross_validate(given: Any, workdir: Path, only: Sequence[int] | None = None)
     """Trains the folds that are not finished, of all or of `only`, and pools the finished ones."""
     config = checked(to_experiment(given))
     check_folder(workdir, "cross-validation")
-    data = prepare(config.data, config.preprocessing)
+    data = load_nights(config)
     count = count_folds(data.nights, config.split)
     if not count:
         raise InputError("split.folds is 0, which tests nobody. Use 2 or more, or -1.")

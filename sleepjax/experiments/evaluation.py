@@ -1,30 +1,33 @@
 """Evaluating a trained model, and writing its results and report."""
 
+import copy
 import json
 import logging
 from collections.abc import Sequence
 from contextlib import nullcontext
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 from sleepjax.analysis.predictions import ScoredNight
 from sleepjax.analysis.summary import summarise
 from sleepjax.config.data import DataSpec
-from sleepjax.config.fields import SplitSpec
+from sleepjax.config.fields import Experiment, SplitSpec
 from sleepjax.config.loading import as_sections
+from sleepjax.config.mixtures import settle_paths
 from sleepjax.datasets.prepared.index import PreparedNight, plain_name
-from sleepjax.datasets.prepared.preparing import prepare
 from sleepjax.devices import on_leader
 from sleepjax.errors import InputError, warn
 from sleepjax.io.atomic import write_text
+from sleepjax.pipeline.leaks import subjects_seen
+from sleepjax.pipeline.mixing import load_nights
 from sleepjax.pipeline.splits import make_split
 from sleepjax.scoring.network import network_of
 from sleepjax.storage.history import read_history
 from sleepjax.storage.ownership import check_folder, pending
 from sleepjax.storage.results import FORMAT_VERSION, read_metrics, write_results
 from sleepjax.storage.run_folder import check_same_data
-from sleepjax.storage.trained import Trained, subjects_seen
+from sleepjax.storage.trained import Trained
 from sleepjax.training.validation import score_nights
 
 _log = logging.getLogger(__name__)
@@ -42,9 +45,16 @@ def own_test_nights(trained: Trained, source: str = "") -> Sequence[PreparedNigh
     config, name = trained.info.config, trained.workdir or "the model"
     if not trained.subjects["test"]:
         raise InputError(f"{name} has no test subjects. Name other nights.")
-    data = prepare(replace(config.data, source=source or config.data.source), config.preprocessing)
+    data = load_nights(_moved(config, source))
     check_same_data(name, trained.info, data.fingerprint)
     return make_split(data.nights, config).test
+
+
+def _moved(config: Experiment, source: str) -> Experiment:
+    data: dict[str, Any] = asdict(config.data) | {"source": source}
+    datasets = copy.deepcopy(dict(config.datasets))
+    settle_paths(data, datasets)
+    return replace(config, data=DataSpec(**data), datasets=datasets) if source else config
 
 
 def default_output(trained: Trained, dataset: str | None) -> Path:
@@ -56,13 +66,14 @@ def default_output(trained: Trained, dataset: str | None) -> Path:
 
 
 def evaluate_other(
-    trained: Trained, spec: DataSpec, output: Path | None, same_nights: bool = False
+    trained: Trained, other: Experiment, output: Path | None, same_nights: bool = False
 ) -> dict[str, Any]:
     """Scores every night of a data set. With `same_nights`, others' results are not replaced."""
     if output:
         check_folder(output, "evaluation")
-    spec = replace(spec, trained_channels=() if spec.channels else trained.info.input.channels)
-    data = prepare(spec, trained.preprocessing)
+    wanted = () if other.data.channels else trained.info.input.channels
+    spec = replace(other.data, trained_channels=wanted)
+    data = load_nights(replace(other, data=spec, preprocessing=trained.preprocessing))
     _log.info("Using %s.", ", ".join(data.channels))
     protected = output and same_nights and (output / "metrics.json").exists()
     earlier = read_metrics(output) if output and protected else {}
@@ -71,9 +82,11 @@ def evaluate_other(
     own = trained.info.config.data.name
     name = own if data.fingerprint == trained.info.data_fingerprint else spec.name
     protocol = f"Every night of {spec.name}, scored by a model trained on {own}."
-    if seen := subjects_seen(trained, name, [night.subject for night in data.nights]):
-        warn(f"the model was trained on subjects named {', '.join(seen)}: their scores leak.")
-        protocol += f" This leaks: it was trained on {len(seen)} subjects with the same ids."
+    if seen := subjects_seen(trained, name, data.nights):
+        warn(f"the model has seen the ids or nights of {', '.join(seen)}: their scores leak.")
+        protocol += (
+            f" This leaks: it was trained on {len(seen)} subjects with the same ids or nights."
+        )
     nights = score_nights(network_of(trained), data.nights)
     metrics = _metrics(trained, nights) | {
         "dataset": spec.name,

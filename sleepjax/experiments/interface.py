@@ -74,7 +74,7 @@ def evaluate(
         return evaluate_run(trained, folder, str(source))
     fields = {"name": name, "source": str(source), **(data or {})}
     config = with_overrides(Experiment(), {f"data.{k}": v for k, v in fields.items()})
-    return evaluate_other(trained, config.data, folder, same_nights=output is True)
+    return evaluate_other(trained, config, folder, same_nights=output is True)
 
 
 def _fresh(config: Any) -> Experiment:

@@ -4,15 +4,17 @@ import logging
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from sleepjax.config.fields import Experiment
 from sleepjax.config.parts import resolve
 from sleepjax.datasets.prepared.index import Prepared
-from sleepjax.datasets.prepared.preparing import prepare
 from sleepjax.devices import check_same_everywhere, data_mesh, describe_devices, on_leader
 from sleepjax.errors import warn
 from sleepjax.experiments.evaluation import evaluate_split
 from sleepjax.models import build_model, whole_section
+from sleepjax.pipeline.leaks import fingerprints, subjects_seen
+from sleepjax.pipeline.mixing import load_nights
 from sleepjax.pipeline.sampling import Sampler, make_sampler
 from sleepjax.pipeline.splits import Split, make_split
 from sleepjax.storage.checkpoints import Progress, saved_steps
@@ -23,9 +25,10 @@ from sleepjax.storage.run_folder import (
     check_resumable,
     check_same_data,
     locked,
+    without_paths,
     write_info,
 )
-from sleepjax.storage.trained import Trained, from_checkpoint, read_trained, subjects_seen
+from sleepjax.storage.trained import Trained, from_checkpoint, read_trained
 from sleepjax.training.loop import fit, last_step
 from sleepjax.training.losses import LOSSES
 from sleepjax.training.optimizers import warn_of_unused_fields
@@ -41,20 +44,19 @@ def run(config: Experiment, workdir: Path) -> Trained:
     """
     config = checked(config)
     inherited = on_leader(lambda: _inherited_so_far(workdir, config))
-    data = prepare(config.data, config.preprocessing)
+    data = load_nights(config)
     check_same_everywhere("nights", data.fingerprint)
-    check_same_everywhere("config", repr(replace(config, data=replace(config.data, source=""))))
-    split = make_split(data.nights, config)
-    sampler = make_sampler(split.train, config)
-    shape = sampler.shape
-    described = ModelInput(data.channels, data.epoch_s, shape)
-    borrowed = None
+    check_same_everywhere("config", repr(without_paths(config)))
+    split, shape, borrowed = make_split(data.nights, config), data.shape, None
+    sampler = make_sampler(split.train, config, shape)
     if config.train.init_from and inherited is None:
         parent = read_trained(config.train.init_from)
         borrowed = borrowed_variables(config, parent, shape)
-        inherited = subjects_seen(parent, config.data.name, (n.subject for n in data.nights))
-    facts = count_trainable(config, shape), data.fingerprint, data.simulated, tuple(inherited or ())
-    info = RunInfo(config, described, *facts)
+        inherited = subjects_seen(parent, config.data.name, data.nights), parent.info.fingerprints
+    subjects, marks = inherited or ((), ())
+    marks = tuple(dict.fromkeys([*marks, *fingerprints(split.train + split.validation)]))
+    facts = count_trainable(config, shape), data.fingerprint, data.simulated, tuple(subjects), marks
+    info = RunInfo(config, ModelInput(data.channels, data.epoch_s, shape), *facts)
     if seen := sorted({night.subject for night in split.test} & set(info.inherited_subjects)):
         warn(f"train.init_from was trained on test subjects {', '.join(seen)}: the scores leak.")
     with ExitStack() as stack:
@@ -96,10 +98,12 @@ def is_finished(config: Experiment, workdir: Path, fingerprint: str) -> bool:
     return metrics["finished"] and (same_length or metrics["stopped_early"])
 
 
-def _inherited_so_far(workdir: Path, config: Experiment) -> tuple[str, ...] | None:
-    """The subjects that `init_from` had seen, if the run is past needing that model."""
+def _inherited_so_far(workdir: Path, config: Experiment) -> Any:
+    """The subjects and nights that `init_from` had seen, if the run is past needing that model."""
     earlier = check_resumable(workdir, config)
-    return earlier.inherited_subjects if earlier and saved_steps(workdir) else None
+    if earlier and saved_steps(workdir):
+        return earlier.inherited_subjects, earlier.fingerprints
+    return None
 
 
 def _claim(workdir: Path, config: Experiment, data: Prepared, stack: ExitStack) -> None:

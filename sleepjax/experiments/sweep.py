@@ -39,10 +39,10 @@ def plan_sweep(sweep: Sweep, config: Any, workdir: Path, seeds: Sequence[int]) -
 
 def run_sweep(sweep: Sweep, jobs: Sequence[Job], workdir: Path, one_fold: bool = False) -> str:
     """Runs what is not finished, writes the tables, plot and report, and returns the Markdown."""
-    from sleepjax.datasets.prepared.preparing import prepare
     from sleepjax.devices import on_leader
     from sleepjax.experiments.crossval import cross_validate
     from sleepjax.experiments.run import checked, is_finished, run
+    from sleepjax.pipeline.mixing import load_nights
     from sleepjax.storage.ownership import check_folder
 
     check_folder(workdir, "table of runs", (job.workdir.parent for job in jobs))
@@ -56,7 +56,7 @@ def run_sweep(sweep: Sweep, jobs: Sequence[Job], workdir: Path, one_fold: bool =
         if not one_fold:
             cross_validate(config, job.workdir)
             continue
-        fingerprint = prepare(config.data, config.preprocessing).fingerprint
+        fingerprint = load_nights(config).fingerprint
         if not on_leader(functools.partial(is_finished, config, job.workdir, fingerprint)):
             run(config, job.workdir)
     return on_leader(lambda: _tabulate(sweep, jobs, workdir))

@@ -27,8 +27,9 @@ def read_batch(
     places = np.split(np.arange(-(-len(whole) // unit) * unit), processes)[process]
     signal = np.zeros((len(places), span, *sampler.shape), np.float32)
     rows = [
-        read_window(sampler.nights[night], start, out)
-        for (night, start), out in zip(whole.take(places, 0, mode="wrap"), signal, strict=True)
+        read_window(sampler.nights[night], start, out, (sampler.config.seed, step, row))
+        for row, out in zip(places, signal, strict=True)
+        for night, start in [whole[row % len(whole)]]
     ]
     present = np.stack([row["present"] for row in rows]) & (places < len(whole))[:, None]
     stages = np.where(present, np.stack([row["stages"] for row in rows]), -1)

@@ -8,8 +8,8 @@ import numpy as np
 
 from sleepjax.config.loading import to_experiment
 from sleepjax.datasets.prepared.index import PreparedNight
-from sleepjax.datasets.prepared.preparing import prepare
 from sleepjax.errors import unknown
+from sleepjax.pipeline.mixing import load_nights
 from sleepjax.pipeline.sampling import make_sampler, read_window
 from sleepjax.pipeline.splits import make_split
 
@@ -32,7 +32,9 @@ class WindowSource:
 
     def __getitem__(self, index: int) -> dict[str, np.ndarray]:
         night, start = self.starts[index]
-        return read_window(self.nights[night], start, np.zeros(self.shape, np.float32))
+        return read_window(
+            self.nights[night], start, np.zeros(self.shape, np.float32), (night, start % 2**31)
+        )
 
     def __repr__(self) -> str:  # Grain stores this, to tell sources apart when it restores.
         names = ", ".join(sorted({night.subject for night in self.nights}))
@@ -53,11 +55,12 @@ def data_source(config: Any, split: str = "train") -> WindowSource:
     if split not in (sides := ("train", "validation", "test")):
         raise unknown("split", split, sides)
     config = to_experiment(config)
-    parts = make_split(prepare(config.data, config.preprocessing).nights, config)
+    data = load_nights(config)
+    parts = make_split(data.nights, config)
     length, nights = config.sequence.length, getattr(parts, split)
     sampler = make_sampler(
         parts.train, replace(config, sequence=replace(config.sequence, shared=1))
     )
     each = [(i, at) for i, night in enumerate(nights) for at in range(0, len(night.stages), length)]
     starts = sampler.stretches if split == "train" else np.array(each, int).reshape(-1, 2)
-    return WindowSource(nights, starts, (length, *sampler.shape))
+    return WindowSource(nights, starts, (length, *data.shape))

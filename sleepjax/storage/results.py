@@ -43,12 +43,12 @@ def read_results(folder: Path) -> tuple[dict[str, Any], list[ScoredNight]]:
         folder /= "evaluation"
     metrics = read_metrics(folder)
     return metrics, [
-        _read_night(folder / "predictions" / f"{name}.csv", entry["subject"])
+        _read_night(folder / "predictions" / f"{name}.csv", entry)
         for name, entry in metrics["per_night"].items()
     ]
 
 
-def _read_night(path: Path, subject: str) -> ScoredNight:
+def _read_night(path: Path, entry: dict[str, Any]) -> ScoredNight:
     try:
         with path.open(encoding="utf-8", newline="") as file:
             rows = list(csv.DictReader(file))
@@ -57,4 +57,6 @@ def _read_night(path: Path, subject: str) -> ScoredNight:
     except (OSError, KeyError, ValueError, TypeError) as error:
         raise InputError(f"{path} is missing or damaged. Evaluate its run again.") from error
     probabilities[np.arange(len(rows)), stages] += 1e-9  # Rounding must not change the winner.
-    return ScoredNight(path.stem, subject, reference, probabilities)
+    return ScoredNight(
+        path.stem, entry["subject"], reference, probabilities, entry.get("dataset", "")
+    )

@@ -13,6 +13,7 @@ from sleepjax import __version__
 from sleepjax.config.checks import build
 from sleepjax.config.fields import Experiment
 from sleepjax.config.loading import as_sections, flat_fields
+from sleepjax.config.mixtures import PATH_FIELDS
 from sleepjax.errors import InputError
 from sleepjax.io.atomic import write_json
 from sleepjax.storage.ownership import check_folder
@@ -21,9 +22,6 @@ from sleepjax.storage.versions import read_versioned
 FORMAT_VERSION = 1
 _LIBRARIES = ("jax", "jaxlib", "flax", "optax", "orbax-checkpoint", "grain", "numpy", "scipy")
 _FREE_FIELDS = {  # These may change between two starts of one run.
-    "data.source",  # The fingerprint guards the data, so its files may move.
-    "data.manifest",
-    "data.subjects_file",
     "train.max_steps",
     "train.checkpoint_every",
     "train.keep_checkpoints",
@@ -46,7 +44,12 @@ class ModelInput:
 
 @dataclass(frozen=True)
 class RunInfo:
-    """The content of `config.json`. `inherited_subjects` are those that `init_from` had seen."""
+    """The content of `config.json`.
+
+    Attributes:
+        inherited_subjects: Those that `init_from` had seen.
+        fingerprints: Of each night that the model, or `init_from`, was trained or chosen on.
+    """
 
     config: Experiment
     input: ModelInput
@@ -54,6 +57,7 @@ class RunInfo:
     data_fingerprint: str
     simulated: bool
     inherited_subjects: tuple[str, ...] = ()
+    fingerprints: tuple[str, ...] = ()
 
     def to_json(self) -> dict[str, Any]:
         """The config's sections, with the other facts beside them."""
@@ -93,7 +97,7 @@ def check_resumable(workdir: Path, config: Experiment) -> RunInfo | None:
     info = read_info(workdir)
     if not any(workdir.glob("checkpoints/*")) and not (workdir / "evaluation").exists():
         return None  # It ended before its first save, so there is nothing to go on with or to lose.
-    old, new = flat_fields(info.config), flat_fields(config)
+    old, new = (flat_fields(without_paths(each)) for each in (info.config, config))
     # A field that a later release added to a model has its default, and is not compared.
     changes = [
         f"{name} is {old[name]!r} there, not {new[name]!r}"
@@ -107,6 +111,15 @@ def check_resumable(workdir: Path, config: Experiment) -> RunInfo | None:
             "config, or another --workdir."
         )
     return info
+
+
+def without_paths(config: Experiment) -> Experiment:
+    """`config` without where its nights are. Their fingerprint guards them, so they may move."""
+    blank: dict[str, Any] = dict.fromkeys(PATH_FIELDS, "")
+    datasets = {label: {**fields, **blank} for label, fields in config.datasets.items()}
+    return dataclasses.replace(
+        config, data=dataclasses.replace(config.data, **blank), datasets=datasets
+    )
 
 
 def check_same_data(workdir: Path | str, info: RunInfo, fingerprint: str) -> None:

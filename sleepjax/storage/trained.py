@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -16,7 +16,13 @@ from sleepjax.config.parts import is_own, resolve
 from sleepjax.errors import InputError, warn
 from sleepjax.io.atomic import replacing, write_json
 from sleepjax.storage.ownership import check_folder
-from sleepjax.storage.run_folder import MODEL_FACTS, RunInfo, info_from_json, read_info
+from sleepjax.storage.run_folder import (
+    MODEL_FACTS,
+    RunInfo,
+    info_from_json,
+    read_info,
+    without_paths,
+)
 from sleepjax.storage.versions import read_versioned
 
 if TYPE_CHECKING:
@@ -59,16 +65,6 @@ class Trained:
         if steps.rate_hz or steps.spectrogram_s:
             return steps
         return replace(steps, rate_hz=seen.shape[0] / seen.epoch_s)
-
-
-def subjects_seen(trained: Trained, dataset: str, subjects: Iterable[str]) -> list[str]:
-    """Those of a data set's subjects on whom the model may have been trained or chosen."""
-    names = {dataset, trained.info.config.data.name}
-    # The Sleep-EDF cassette sets, and `npz` files made from them, number the same people alike.
-    if len(names) > 1 and not names <= {"npz", "sleep-edf-20", "sleep-edf-78"}:
-        return []
-    seen = {*trained.subjects["train"], *trained.subjects["validation"]}
-    return sorted(set(subjects) & {*seen, *trained.info.inherited_subjects})
 
 
 def read_trained(source: str | Path, checkpoint: str | int = "best") -> Trained:
@@ -149,11 +145,9 @@ def write_export(trained: Trained, folder: Path, overwrite: bool = False) -> Non
     check_folder(folder, "export")
     if (folder / _CARD).exists() and not overwrite:
         raise InputError(f"{folder} already holds a model. Add --overwrite to replace it.")
-    config = trained.info.config
+    config = without_paths(trained.info.config)
     config = replace(
-        config,
-        data=replace(config.data, source="", manifest="", subjects_file=""),
-        train=replace(config.train, init_from=Path(config.train.init_from).name),
+        config, train=replace(config.train, init_from=Path(config.train.init_from).name)
     )
     arrays = flatten_dict(dict(trained.variables), sep="/")
     weights = safetensors.numpy.save({k: np.ascontiguousarray(v) for k, v in arrays.items()})

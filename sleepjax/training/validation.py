@@ -28,7 +28,7 @@ def score_nights(network: Network, nights: Sequence[PreparedNight]) -> list[Scor
     ends = np.cumsum([len(part) for part in parts])
     parts = np.split(sum_over_processes(np.concatenate(parts)), ends[:-1])
     return [
-        ScoredNight(night.name, night.subject, night.stages, part)
+        ScoredNight(night.name, night.subject, night.stages, part, night.dataset)
         for night, part in zip(nights, parts, strict=True)
     ]
 

@@ -41,7 +41,8 @@ def own_config(cohort):
 
     config = base_config(cohort, Bands)
     config.data.first_seconds, config.split.folds, config.sequence.length = 5.0, 4, 4
-    config.train.update(passes=15, learning_rate=0.02, keep_checkpoints=0, checkpoint_every=50)
+    config.train.update(passes=60, learning_rate=0.02, keep_checkpoints=0, checkpoint_every=200)
+    config.train.validate_every = 10
     return config
 
 
@@ -77,16 +78,18 @@ def test_train_returns_what_load_does(learned, tmp_path):
 def test_any_kept_checkpoint_is_evaluated_beside_the_runs_own_results(learned, tmp_path, cli):
     workdir = shutil.copytree(learned[1], tmp_path / "run")
     last, own = read_history(workdir)[-1]["step"], (workdir / "evaluation/metrics.json").read_text()
-    assert saved_steps(workdir) == [last, 150, 100, 50]
-    for which, step in {"50": 50, "latest": last}.items():
+    assert saved_steps(workdir) == [last, 600, 400, 200]
+    for which, step in {"200": 200, "latest": last}.items():
         assert cli("evaluate", workdir, "--checkpoint", which)[0] == 0
         assert (
             json.loads((workdir / f"evaluation-{which}/metrics.json").read_text())["step"] == step
         )
     assert (workdir / "evaluation/metrics.json").read_text() == own
-    early, late = (sleepjax.load(workdir, k).variables["params"]["Dense_0"] for k in (50, "latest"))
+    early, late = (
+        sleepjax.load(workdir, k).variables["params"]["Dense_0"] for k in (200, "latest")
+    )
     assert not np.allclose(early["kernel"], late["kernel"])
-    assert "Choose from: best, latest, 50" in cli("evaluate", workdir, "--checkpoint", 51)[2]
+    assert "Choose from: best, latest, 200" in cli("evaluate", workdir, "--checkpoint", 51)[2]
 
 
 def test_a_part_that_changes_between_two_calls_is_traced_anew(learned, tmp_path):

@@ -31,7 +31,9 @@ class Linear(nn.Module):
 
 
 def stepper(fields):
-    recipe = step.make_recipe(with_overrides(base_config("synthetic", Linear), fields))
+    recipe = step.make_recipe(
+        with_overrides(base_config("synthetic", Linear), {"sequence.length": 6, **fields})
+    )
     inputs = step.StepInputs(np.int32(0), WEIGHTS, optimizers.Clock())
 
     def once(state):
@@ -64,17 +66,13 @@ def test_an_optimizer_by_name_steps_as_optax_does(name):
     )
 
 
-def test_every_optimizer_of_optax_fits_the_step_or_says_what_it_needs():
-    names, refused = [n for n in optimizers._by_name() if hasattr(optax, n)], []
+def test_every_optimizer_of_optax_fits_the_step():
+    names = [name for name in optimizers._by_name() if hasattr(optax, name)]
+    assert len(names) > 20
     for name in names:
         once, start = stepper({"train.optimizer": name})
-        try:
-            state = jax.eval_shape(start)
-        except InputError:
-            refused.append(name)
-            continue
+        state = jax.eval_shape(start)
         assert jax.tree.structure(jax.eval_shape(once, state)[0]) == jax.tree.structure(state)
-    assert len(names) > 20 and not refused
 
 
 def test_an_own_loss_is_masked_weighted_and_averaged():

@@ -28,8 +28,10 @@ def run(args: argparse.Namespace) -> None:
     from sleepjax.config.data import DataSpec
     from sleepjax.config.fields import Experiment
     from sleepjax.config.loading import load_config, with_overrides
+    from sleepjax.config.mixtures import data_specs
     from sleepjax.datasets.cohorts import published_counts
     from sleepjax.datasets.prepared.preparing import prepare
+    from sleepjax.datasets.prepared.travelling import is_copy
 
     overrides = args.overrides | ({} if args.source is None else {"data.source": args.source})
     if args.config:
@@ -38,8 +40,9 @@ def run(args: argparse.Namespace) -> None:
         )
     else:
         config = with_overrides(Experiment(data=DataSpec(args.dataset)), overrides)
-    prepared = prepare(config.data, config.preprocessing)
-    print(_summary(config.data.name, prepared, published_counts(config.data)))
+    for label, spec in data_specs(config).items():
+        prepared = prepare(spec, config.preprocessing)
+        print(_summary(label, prepared, None if is_copy(spec) else published_counts(spec)))
 
 
 def _summary(name: str, prepared: "Prepared", published: "Counts | None") -> str:

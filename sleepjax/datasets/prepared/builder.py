@@ -2,14 +2,24 @@
 
 from typing import Any
 
+import numpy as np
 import tensorflow_datasets as tfds
 
 from sleepjax.config.fields import Experiment
 from sleepjax.config.loading import with_overrides
 from sleepjax.datasets.cohorts import COHORTS
 from sleepjax.datasets.prepared import shards
-from sleepjax.datasets.prepared.index import plain_name
+from sleepjax.datasets.prepared.index import RECORD_EPOCHS, plain_name
 from sleepjax.datasets.prepared.preparing import prepare
+from sleepjax.stages import STAGES
+
+
+class _Stages(tfds.features.ClassLabel):
+    """A label for each epoch of a record. On disk it is a plain tensor, which any TFDS reads."""
+
+    def __init__(self) -> None:
+        super().__init__(names=STAGES)
+        tfds.features.Tensor.__init__(self, shape=(RECORD_EPOCHS,), dtype=np.int32)
 
 
 class Sleepjax(tfds.core.DatasetBuilder):
@@ -63,7 +73,7 @@ class Sleepjax(tfds.core.DatasetBuilder):
         return super().as_data_source(split, **options)
 
     def _info(self) -> tfds.core.DatasetInfo:
-        return shards.describe(self, self._experiment.data.name, self._shape)
+        return shards.describe(self, self._experiment.data.name, self._shape, _Stages())
 
     def _download_and_prepare(self, *_: Any, **__: Any) -> None:
         self.download_and_prepare()

@@ -40,6 +40,8 @@ class PreparedNight:
     present: np.ndarray
     shard: Path
     shape: tuple[int, ...]  # Of one epoch.
+    sketch: str = ""  # See `fingerprints`.
+    dataset: str = ""  # Its label, in a run on several.
 
     @property
     def targets(self) -> np.ndarray:
@@ -86,6 +88,7 @@ class Prepared:
         skipped: For each night that was left out as unreadable, the reason.
         fingerprint: A hash of the names, subjects, stages and raw signals.
         epoch_s: The seconds of signal that an epoch holds.
+        settings: The `data` and `preprocessing` fields that it was made with, by dotted name.
     """
 
     path: Path
@@ -95,6 +98,12 @@ class Prepared:
     channels: tuple[str, ...]
     epoch_s: float
     simulated: bool
+    settings: Mapping[str, Any]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """Of an epoch; of the shortest, if the nights are of several data sets."""
+        return min(night.shape for night in self.nights)
 
 
 def index_entry(name: str, subject: str, stages: np.ndarray, present: np.ndarray) -> dict[str, Any]:
@@ -118,9 +127,10 @@ def open_prepared(folder: Path) -> Prepared:
             stages = np.array([_CODES.index(c) - 1 for c in entry["stages"].encode()], np.int8)
             present = np.ones(len(stages), bool)
             present[entry["absent"]] = False
-            where = folder / entry["shard"], tuple(index["shape"])
+            where = folder / entry["shard"], tuple(index["shape"]), entry.get("sketch", "")
             nights.append(PreparedNight(entry["name"], entry["subject"], stages, present, *where))
         facts = {key: index[key] for key in ("skipped", "fingerprint", "epoch_s", "simulated")}
+        facts["settings"] = index.get("settings", {})
         return Prepared(folder, tuple(nights), channels=tuple(index["channels"]), **facts)
     except (OSError, ValueError, KeyError) as error:
         raise InputError(

@@ -23,6 +23,7 @@ from sleepjax.config.data import DataSpec
 from sleepjax.config.fields import Preprocessing
 from sleepjax.datasets.cohorts import get_cohort, list_nights
 from sleepjax.datasets.contract import Night
+from sleepjax.datasets.prepared.fingerprints import sketch
 from sleepjax.datasets.prepared.index import (
     FORMAT_VERSION,
     Prepared,
@@ -32,6 +33,7 @@ from sleepjax.datasets.prepared.index import (
     plain_name,
     write_index,
 )
+from sleepjax.datasets.prepared.travelling import is_copy, open_copy, settings
 from sleepjax.errors import InputError, warn
 from sleepjax.io.progress import progress_bar
 from sleepjax.preprocessing.preprocess import needs_microvolts, preprocess
@@ -49,6 +51,7 @@ class _Ready:
     channels: tuple[str, ...]
     epoch_s: float
     digest: str
+    sketch: str
 
 
 def prepare(spec: DataSpec, steps: Preprocessing, root: str | Path | None = None) -> Prepared:
@@ -56,6 +59,8 @@ def prepare(spec: DataSpec, steps: Preprocessing, root: str | Path | None = None
 
     Of several processes that ask at once, one builds while the others wait.
     """
+    if is_copy(spec):
+        return open_copy(spec, steps)
     nights = list_nights(spec)
     folder = (
         Path(root or data_dir()).expanduser()
@@ -76,7 +81,7 @@ def prepare(spec: DataSpec, steps: Preprocessing, root: str | Path | None = None
 
 def _key(spec: DataSpec, steps: Preprocessing, nights: Sequence[Night]) -> str:
     """Changes with any file or setting. Defaults are left out, so a new field changes no key."""
-    settings = [
+    changed = [
         {f.name: getattr(part, f.name) for f in fields if getattr(part, f.name) != f.default}
         for part in (spec, steps)
         for fields in [dataclasses.fields(part)]
@@ -84,7 +89,7 @@ def _key(spec: DataSpec, steps: Preprocessing, nights: Sequence[Night]) -> str:
     files = [(n.name, n.subject, n.version, [_stamp(path) for path in n.files]) for n in nights]
     # Someone who edits the preprocessing must not be served what it gave before.
     code = [path.read_text("utf-8") for path in sorted(_PREPROCESSING_CODE.glob("*.py"))]
-    text = json.dumps([FORMAT_VERSION, settings, files, code], sort_keys=True)
+    text = json.dumps([FORMAT_VERSION, changed, files, code], sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
@@ -113,7 +118,8 @@ def _build(folder: Path, spec: DataSpec, steps: Preprocessing, nights: Sequence[
     def next_shard() -> Iterator[tuple[int, dict[str, Any]]]:
         # Sound nights fill the shards in order; each skipped one leaves an empty shard at the end.
         for night, ready in itertools.islice(stream, 1):
-            entries.append(index_entry(night.name, night.subject, ready.stages, ready.present))
+            entry = index_entry(night.name, night.subject, ready.stages, ready.present)
+            entries.append(entry | {"sketch": ready.sketch})
             digest.update(json.dumps([night.name, night.subject, ready.digest]).encode())
             if spec.skip_bad or not bad:
                 rows = {"stages": ready.stages.astype(np.int32), "present": ready.present}
@@ -134,6 +140,7 @@ def _build(folder: Path, spec: DataSpec, steps: Preprocessing, nights: Sequence[
             nights=entries,
             skipped=bad,
             fingerprint=digest.hexdigest()[:16],
+            settings=settings(spec, steps),
             shape=shape,
             channels=first.channels,
             epoch_s=first.epoch_s,
@@ -179,7 +186,9 @@ def _read(night: Night, steps: Preprocessing) -> _Ready:
         warn("some nights are not in µV, and are used unscaled. Set preprocessing.scaling=zscore.")
     digest = hashlib.sha256(np.ascontiguousarray(epochs.signal, np.float32).data)
     digest.update(stages.astype(np.int8).tobytes())
-    return _Ready(signal, stages, present, epochs.channels, epochs.row_s, digest.hexdigest())
+    return _Ready(
+        signal, stages, present, epochs.channels, epochs.row_s, digest.hexdigest(), sketch(epochs)
+    )
 
 
 def _bad_nights(bad: dict[str, str], total: int) -> InputError:

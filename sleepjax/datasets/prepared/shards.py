@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import tensorflow_datasets as tfds
 from array_record.python.array_record_module import ArrayRecordWriter
-from tensorflow_datasets.core.features import ClassLabel, Tensor
+from tensorflow_datasets.core.features import Tensor
 
 from sleepjax.datasets.cohorts import get_cohort
 from sleepjax.datasets.prepared.index import FORMAT_VERSION, RECORD_EPOCHS, plain_name
@@ -45,11 +45,13 @@ class _OfflineInfo(tfds.core.DatasetInfo):
         """TFDS would look for a description of this data set on the internet."""
 
 
-def describe(builder: Any, cohort: str, shape: Sequence[int | None]) -> tfds.core.DatasetInfo:
-    """The info of a cohort whose epochs have `shape`."""
+def describe(
+    builder: Any, cohort: str, shape: Sequence[int | None], stages: Any = None
+) -> tfds.core.DatasetInfo:
+    """The info of a cohort whose epochs have `shape`. `stages` takes the place of that feature."""
     features = {
         "signal": Tensor(shape=(RECORD_EPOCHS, *shape), dtype=np.float32, encoding="bytes"),
-        "stages": tfds.features.Sequence(ClassLabel(names=STAGES), length=RECORD_EPOCHS),
+        "stages": stages or Tensor(shape=(RECORD_EPOCHS,), dtype=np.int32),
         "present": Tensor(shape=(RECORD_EPOCHS,), dtype=np.bool_),
         "night": tfds.features.Text(),
         "subject": tfds.features.Text(),
@@ -57,7 +59,7 @@ def describe(builder: Any, cohort: str, shape: Sequence[int | None]) -> tfds.cor
     }
     return _OfflineInfo(
         builder=builder,
-        description=f"Consecutive sleep epochs of {cohort}. The stage -1 is unscored.",
+        description=f"Consecutive sleep epochs of {cohort}. Stages: {STAGES}, and -1 for none.",
         citation=get_cohort(cohort).citation,
         features=tfds.features.FeaturesDict(features),
         supervised_keys=("signal", "stages"),
