@@ -2,7 +2,7 @@
 
 import difflib
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 
@@ -59,3 +59,9 @@ def unknown(what: str, value: object, choices: Iterable[str]) -> InputError:
     nearest = difflib.get_close_matches(str(value), choices, n=1)
     hint = f"Did you mean {nearest[0]!r}?" if nearest else f"Choose from: {', '.join(choices)}."
     return InputError(f"unknown {what} {value!r}. {hint}")
+
+
+def some(names: Sequence[str], most: int = 8) -> str:
+    """The first few of many names, quoted, for a message that stays short."""
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(map(repr, names[:most])) + more

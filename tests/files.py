@@ -15,6 +15,21 @@ def eeg(seconds=600, rate_hz=100, seed=0):
     return noise + 20 * np.sin(2 * np.pi * 10 * time)
 
 
+def mains(seconds, rate_hz, hz=50):
+    """Hum of 300 µV."""
+    return 300 * np.sin(2 * np.pi * hz * np.arange(round(seconds * rate_hz)) / rate_hz + 1)
+
+
+def ecg(seconds, rate_hz, per_minute=65):
+    """An R and a T wave a beat, in an uneven rhythm, with a little noise."""
+    rng, time = np.random.default_rng(0), np.arange(round(seconds * rate_hz)) / rate_hz
+    beats = np.cumsum(rng.normal(1, 0.08, int(seconds * per_minute / 50) + 2)) * 60 / per_minute - 1
+    since = time - beats[np.searchsorted(beats, time + 0.1) - 1]
+    waves = [(1000, 0, 0.012), (-200, 0.03, 0.012), (300, 0.22, 0.05)]
+    heart = sum(size * np.exp(-0.5 * ((since - at) / width) ** 2) for size, at, width in waves)
+    return heart + rng.normal(0, 15, len(time))
+
+
 def assert_signal(recording, expected, atol=0.01):
     """The first channel is `expected`, to the resolution of the files written here."""
     np.testing.assert_allclose(recording.signal[:, 0], expected, atol=atol)

@@ -5,21 +5,22 @@ import numpy as np
 from sleepjax.config.fields import Preprocessing
 from sleepjax.errors import InputError
 from sleepjax.io.signals.epochs import Epochs
+from sleepjax.io.signals.quality import by_cause
 from sleepjax.preprocessing.emd import modes_as_channels
 from sleepjax.preprocessing.filters import filter_and_resample
-from sleepjax.preprocessing.quality import sound_epochs
 from sleepjax.preprocessing.spectrogram import relative_spectrogram
 
 
 def preprocess(epochs: Epochs, steps: Preprocessing, name: str) -> tuple[np.ndarray, np.ndarray]:
     """Returns the input, `[epoch, time, channel]`, and which epochs are present.
 
-    An epoch that is flat or has a gap is not present: it holds zeros and affects no other.
+    An epoch that fails the quality check is not present: it holds zeros and affects no other.
     """
-    present = sound_epochs(epochs.signal)
+    present = epochs.quality.present
     if not present.any():
         raise InputError(
-            f"{name}: every epoch of {', '.join(epochs.channels)} is flat or missing.",
+            f"{name}: every epoch of {', '.join(epochs.channels)} is flat or unusable "
+            f"({by_cause(epochs.quality.faults)}).",
             "Choose another channel.",
         )
     signal, rate_hz = filter_and_resample(epochs, present, steps)

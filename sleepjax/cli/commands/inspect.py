@@ -57,7 +57,6 @@ def _read(signals: Any, args: argparse.Namespace) -> dict[str, Any]:
     from sleepjax.io import align, read_hypnogram, read_recording
     from sleepjax.io.signals.epochs import cut_epochs
     from sleepjax.io.signals.units import amplitude
-    from sleepjax.preprocessing.quality import sound_epochs
 
     recording = read_recording(signals, args.channel, unit=args.unit)
     seen: dict[str, Any] = {
@@ -80,9 +79,11 @@ def _read(signals: Any, args: argparse.Namespace) -> dict[str, Any]:
         return seen
     else:
         epochs, stages = cut_epochs(recording), None
-    sound = sound_epochs(epochs.signal)
+    sound = epochs.quality.present
     seen["epochs"], seen["onset_s"] = len(sound), epochs.onset_s
     seen["unusable_epochs"] = (~sound).nonzero()[0].tolist()
+    seen["faults"] = dict(Counter(epochs.quality.faults[~sound]))
+    seen["doubts"] = dict(Counter(filter(None, epochs.quality.doubts)))
     if stages is not None:
         stages[~sound] = UNSCORED
         seen["stages"] = [stage_name(stage) for stage in stages]
@@ -90,6 +91,8 @@ def _read(signals: Any, args: argparse.Namespace) -> dict[str, Any]:
 
 
 def _text(seen: dict[str, Any], labels: list[str]) -> str:
+    from sleepjax.io.signals.quality import FLAT, GAP, by_cause
+
     width = max(len(label) for label in (*labels, "Channel"))
     lines = [
         f"{seen['name']}: {seen['format']}, {timedelta(seconds=round(seen['duration_s']))} "
@@ -108,7 +111,11 @@ def _text(seen: dict[str, Any], labels: list[str]) -> str:
     if unusable := set(seen.get("unusable_epochs", ())):
         runs = _runs([epoch in unusable for epoch in range(seen["epochs"])])
         spans = [span for lost, span in runs if lost]
-        lines.append(f"Unusable  {len(unusable)} flat or missing: epochs {_first(spans)}")
+        only_lost = seen["faults"].keys() <= {FLAT, GAP}
+        causes = "flat or missing" if only_lost else f"({by_cause(Counter(seen['faults']))})"
+        lines.append(f"Unusable  {len(unusable)} {causes}: epochs {_first(spans)}")
+    if seen.get("doubts"):
+        lines.append(f"Doubtful  {by_cause(Counter(seen['doubts']))}")
     if "stages" in seen:
         counts = Counter(seen["stages"])
         lines.append("Stages    " + ", ".join(f"{s} {counts[s]}" for s in (*STAGES, "?")))

@@ -8,7 +8,7 @@ from sleepjax.config.data import DataSpec
 from sleepjax.datasets.contract import Night
 from sleepjax.datasets.own.manifests import read_subject_list, same_name
 from sleepjax.datasets.sources import named_file
-from sleepjax.errors import InputError, warn
+from sleepjax.errors import InputError, some, warn
 
 # The groups of a match, joined, are the subject. Sleep-EDF's two studies number their people
 # separately, so the telemetry study keeps its prefix.
@@ -92,14 +92,10 @@ def _named(nights: Sequence[Night], names: Sequence[str], where: str, *, needed:
     if missing := [name for name in found if not found[name]]:
         everyone = sorted(exact)
         problem = (
-            f"{where} names subjects that the data set lacks ({len(missing)}): {_some(missing)}. "
-            f"It has {_some(everyone)}."
+            f"{where} names subjects that the data set lacks ({len(missing)}): {some(missing)}. "
+            f"It has {some(everyone)}."
         )
         if needed and len(missing) == len(found):
             raise InputError(f"{problem} Choose from those.")
         warn(problem)
     return set().union(*found.values())
-
-
-def _some(names: Sequence[str]) -> str:
-    return ", ".join(map(repr, names[:8])) + (", ..." if len(names) > 8 else "")

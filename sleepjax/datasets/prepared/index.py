@@ -89,6 +89,7 @@ class Prepared:
         fingerprint: A hash of the names, subjects, stages and raw signals.
         epoch_s: The seconds of signal that an epoch holds.
         settings: The `data` and `preprocessing` fields that it was made with, by dotted name.
+        findings: The warnings about its nights, which are given whenever it is used.
     """
 
     path: Path
@@ -99,6 +100,7 @@ class Prepared:
     epoch_s: float
     simulated: bool
     settings: Mapping[str, Any]
+    findings: Sequence[str] = ()
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -131,6 +133,7 @@ def open_prepared(folder: Path) -> Prepared:
             nights.append(PreparedNight(entry["name"], entry["subject"], stages, present, *where))
         facts = {key: index[key] for key in ("skipped", "fingerprint", "epoch_s", "simulated")}
         facts["settings"] = index.get("settings", {})
+        facts["findings"] = index.get("findings", ())
         return Prepared(folder, tuple(nights), channels=tuple(index["channels"]), **facts)
     except (OSError, ValueError, KeyError) as error:
         raise InputError(

@@ -21,9 +21,10 @@ from filelock import FileLock
 
 from sleepjax.config.data import DataSpec
 from sleepjax.config.fields import Preprocessing
+from sleepjax.config.parts import is_own
 from sleepjax.datasets.cohorts import get_cohort, list_nights
 from sleepjax.datasets.contract import Night
-from sleepjax.datasets.prepared.fingerprints import sketch
+from sleepjax.datasets.prepared.findings import Facts, facts_of, findings, unusable
 from sleepjax.datasets.prepared.index import (
     FORMAT_VERSION,
     Prepared,
@@ -39,7 +40,7 @@ from sleepjax.io.progress import progress_bar
 from sleepjax.preprocessing.preprocess import needs_microvolts, preprocess
 
 _log = logging.getLogger(__name__)
-_PREPROCESSING_CODE = Path(__file__).parents[2] / "preprocessing"
+_PACKAGE = Path(__file__).parents[2]
 _MOST_READERS = 8  # Each holds a night in memory.
 
 
@@ -51,7 +52,7 @@ class _Ready:
     channels: tuple[str, ...]
     epoch_s: float
     digest: str
-    sketch: str
+    facts: Facts
 
 
 def prepare(spec: DataSpec, steps: Preprocessing, root: str | Path | None = None) -> Prepared:
@@ -74,8 +75,11 @@ def prepare(spec: DataSpec, steps: Preprocessing, root: str | Path | None = None
             if not folder.exists():
                 _build(folder, spec, steps, nights)
     prepared = open_prepared(folder)
-    if prepared.skipped:
-        warn(f"left out as unreadable: {', '.join(prepared.skipped)}. {folder} records why.")
+    if names := list(prepared.skipped):
+        more = f" and {len(names) - 20} more" * (len(names) > 20)
+        warn(f"left out as unreadable: {', '.join(names[:20])}{more}. {folder} records why.")
+    for finding in prepared.findings:
+        warn(finding)
     return prepared
 
 
@@ -88,7 +92,8 @@ def _key(spec: DataSpec, steps: Preprocessing, nights: Sequence[Night]) -> str:
     ]
     files = [(n.name, n.subject, n.version, [_stamp(path) for path in n.files]) for n in nights]
     # Someone who edits the preprocessing must not be served what it gave before.
-    code = [path.read_text("utf-8") for path in sorted(_PREPROCESSING_CODE.glob("*.py"))]
+    sources = [*sorted(_PACKAGE.glob("preprocessing/*.py")), _PACKAGE / "io/signals/quality.py"]
+    code = [path.read_text("utf-8") for path in sources]
     text = json.dumps([FORMAT_VERSION, changed, files, code], sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()[:16]
 
@@ -106,12 +111,12 @@ def _build(folder: Path, spec: DataSpec, steps: Preprocessing, nights: Sequence[
     from sleepjax.datasets.prepared.shards import night_examples, write_shards
 
     _log.info("Preparing %d nights of %s.", len(nights), spec.name)
-    bad: dict[str, str] = {}
-    entries, digest = [], hashlib.sha256()
+    bad: dict[str, Exception] = {}
+    entries, facts, digest = [], {}, hashlib.sha256()
     stream = _sound_nights(nights, steps, bad)
     head = next(stream, None)
     if head is None:
-        raise _bad_nights(bad, len(nights))
+        raise unusable(bad, len(nights))
     first = dataclasses.replace(head[1], signal=head[1].signal[:1].copy())
     stream = itertools.chain([head], stream)
 
@@ -119,8 +124,9 @@ def _build(folder: Path, spec: DataSpec, steps: Preprocessing, nights: Sequence[
         # Sound nights fill the shards in order; each skipped one leaves an empty shard at the end.
         for night, ready in itertools.islice(stream, 1):
             entry = index_entry(night.name, night.subject, ready.stages, ready.present)
-            entries.append(entry | {"sketch": ready.sketch})
+            entries.append(entry | {"sketch": ready.facts.sketch})
             digest.update(json.dumps([night.name, night.subject, ready.digest]).encode())
+            facts[night.name] = ready.facts
             if spec.skip_bad or not bad:
                 rows = {"stages": ready.stages.astype(np.int32), "present": ready.present}
                 yield from night_examples(night.name, night.subject, ready.signal, **rows)
@@ -132,13 +138,14 @@ def _build(folder: Path, spec: DataSpec, steps: Preprocessing, nights: Sequence[
             built = write_shards(scratch, spec.name, shape, [next_shard] * len(nights))
         next(stream, None)
         if bad and not spec.skip_bad:
-            raise _bad_nights(bad, len(nights))
+            raise unusable(bad, len(nights))
         for entry, shard in zip(entries, sorted(built.glob("*.array_record-*")), strict=False):
             entry["shard"] = shard.name
         write_index(
             built,
             nights=entries,
-            skipped=bad,
+            skipped={name: str(error) for name, error in bad.items()},
+            findings=findings(facts, own=spec.name in ("folder", "npz") or is_own(spec.name)),
             fingerprint=digest.hexdigest()[:16],
             settings=settings(spec, steps),
             shape=shape,
@@ -152,7 +159,7 @@ def _build(folder: Path, spec: DataSpec, steps: Preprocessing, nights: Sequence[
 
 
 def _sound_nights(
-    nights: Sequence[Night], steps: Preprocessing, bad: dict[str, str]
+    nights: Sequence[Night], steps: Preprocessing, bad: dict[str, Exception]
 ) -> Iterator[tuple[Night, _Ready]]:
     """Yields the nights in order, reading a few ahead, and notes those that fail in `bad`."""
     workers, expected = min(os.cpu_count() or 1, _MOST_READERS), None
@@ -163,7 +170,7 @@ def _sound_nights(
             try:
                 ready = ahead.popleft().result()
             except (InputError, OSError) as error:
-                bad[night.name] = str(error)
+                bad[night.name] = error.with_traceback(None)  # Its frames hold a signal.
                 continue
             finally:
                 ahead.extend(itertools.islice(jobs, 1))
@@ -186,12 +193,5 @@ def _read(night: Night, steps: Preprocessing) -> _Ready:
         warn("some nights are not in µV, and are used unscaled. Set preprocessing.scaling=zscore.")
     digest = hashlib.sha256(np.ascontiguousarray(epochs.signal, np.float32).data)
     digest.update(stages.astype(np.int8).tobytes())
-    return _Ready(
-        signal, stages, present, epochs.channels, epochs.row_s, digest.hexdigest(), sketch(epochs)
-    )
-
-
-def _bad_nights(bad: dict[str, str], total: int) -> InputError:
-    reasons = " ".join(f"[{name}] {reason}" for name, reason in bad.items())
-    advice = " To leave them out, add --config.data.skip_bad=True." if len(bad) < total else ""
-    return InputError(f"{len(bad)} of {total} nights cannot be used. {reasons}{advice}")
+    facts = facts_of(epochs, stages)
+    return _Ready(signal, stages, present, epochs.channels, epochs.row_s, digest.hexdigest(), facts)

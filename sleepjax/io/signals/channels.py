@@ -12,12 +12,16 @@ _ELECTRODE = rf"{_SCALP}|[mae][12]|loc|roc"
 _DERIVATION = re.compile(
     rf"(?:eeg\d?|eog|psg)?({_ELECTRODE})(?:({_ELECTRODE}|le|avg?|[ma]1[ma]2)|ref)?(?:eeg|eog)?"
 )
+# Amplifiers name their references freely: `EEG C4-LER`, `C4:G2`, `POL C4`, `EEG C4 car`.
+_OTHER_REFERENCE = re.compile(
+    rf"(?:(?:eeg|pol)\d*[\W_]*|(?=\w+ *[-:]))({_ELECTRODE})(?:[\W_]+(.*))?"
+)
 _SAME_ELECTRODE = {"a1": "m1", "a2": "m2", "loc": "e1", "roc": "e2"}
 _SAME_ELECTRODE |= {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
 _SAME_LABEL = {"eeg2": "eegsec", "ekg": "ecg", "eogleft": "eogl", "eogright": "eogr"}
 _NOT_EEG = re.compile(
     r"e[ck]g|eog|emg|eye|chin|leg|resp|flow|thor|abd|snor|s[ap]o2|pleth|pulse|temp|mark|status"
-    r"|event|trig|imp|pos|light|ref_"
+    r"|event|trig|imp|pos|light|ref_|sat"
 )
 EOG = re.compile(r"eog|eye|(?<![a-z])([lr]oc|e[12])(?!\d)", re.IGNORECASE)
 _BEST = ("Fpz-Cz", "C4-M1", "C3-M2", "F4-M1", "F3-M2")
@@ -32,9 +36,12 @@ def _plain(label: str) -> str:
 def _electrodes(label: str) -> tuple[str, str] | None:
     """The electrode and its reference, which is empty for the amplifier's own."""
     match = _DERIVATION.fullmatch(_plain(label))
+    text = label.casefold()
+    if not match and not _NOT_EEG.search(text):
+        match = _OTHER_REFERENCE.fullmatch(re.sub(r"#\d+$", "", text).strip())
     if not match:
         return None
-    active, reference = match[1], match[2] or ""
+    active, reference = match[1], _plain(match[2] or "")
     return _SAME_ELECTRODE.get(active, active), _SAME_ELECTRODE.get(reference, reference)
 
 
@@ -123,7 +130,8 @@ def rank_eeg(labels: Sequence[str]) -> list[str]:
             ranked.append(((0 if place < len(_BEST) else 2, 0, place), name))
         elif pair:
             region = _REGIONS.index(pair[0].rstrip("z0123456789"))
-            ranked.append(((1 if pair[1] and region < 4 else 3, 0, region), name))
+            aside = not re.search(r"[34z]$", pair[0])
+            ranked.append(((1 if pair[1] and region < 4 else 3, region, aside), name))
         elif "eeg" in label.casefold():
             ranked.append(((4, 0, _plain(label) != "eeg"), name))
     stored = {_electrodes(label) for label in labels}

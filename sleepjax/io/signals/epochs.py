@@ -1,10 +1,12 @@
 """A night cut into scoring epochs."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from sleepjax.errors import InputError
+from sleepjax.io.signals.quality import Quality, assess
 from sleepjax.io.signals.recording import Recording
 from sleepjax.stages import EPOCH_S
 
@@ -32,6 +34,11 @@ class Epochs:
     def row_s(self) -> float:
         """The seconds of signal that each epoch holds."""
         return self.signal.shape[1] / self.rate_hz
+
+    @cached_property
+    def quality(self) -> Quality:
+        """Which epochs can be used, and what is wrong with the others."""
+        return assess(self.signal, self.rate_hz, self.channels)
 
 
 def cut_epochs(recording: Recording, onset_s: float = 0.0) -> Epochs:

@@ -5,7 +5,7 @@ import math
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,12 +15,22 @@ from sleepjax.io.signals import edf, mne_formats, npz, units, wfdb_formats
 from sleepjax.io.signals.channels import may_be_eeg, numbered_labels, unique_labels
 from sleepjax.io.signals.choice import Channels, Choice, names_of
 from sleepjax.io.signals.header import ChannelInfo, Signals
+from sleepjax.io.signals.quality import Quality, assess, by_cause
 from sleepjax.io.signals.recording import Recording
 from sleepjax.io.signals.resampling import resample_with_gaps
 from sleepjax.stages import EPOCH_S
 
 _log = logging.getLogger(__name__)
-_Channel = tuple[str, np.ndarray, float, bool]  # Label, samples, rate, and whether they are µV.
+_SAMPLED_EPOCHS = 64
+_SOUNDER = 0.1  # The share of its epochs by which a channel must be sounder than a better site.
+
+
+class _Channel(NamedTuple):
+    label: str
+    signal: np.ndarray
+    rate_hz: float
+    unit: str  # As the source states it.
+    factor: float | None  # The µV in a unit, if known.
 
 
 def read_recording(
@@ -52,10 +62,14 @@ def read_choice(
     checked = signals.format == "Recording" and unit is None
     read = []
     for names in choice.candidates(signals):
-        read.append(_read_first(signals, names, factor, checked))
+        read.append(_read_soundest(signals, names, factor))
         if names[0] not in (*choice.named, *choice.aliases.values()) and not checked:
-            _log.info("%s: using channel %r.", signals.name, read[-1][0])
-    labels, columns, rates, calibrated = zip(*read, strict=True)
+            _log.info("%s: using channel %r.", signals.name, read[-1].label)
+    calibrated = [
+        c.factor is not None if checked else _in_microvolts(signals, c, unit is not None)
+        for c in read
+    ]
+    labels, columns, rates, *_ = zip(*read, strict=True)
     lead = rates.index(max(rates)) if fastest else 0
     matched = [
         _match(x, rate, columns[lead], rates[lead]) for x, rate in zip(columns, rates, strict=True)
@@ -177,30 +191,56 @@ def _open_recording(recording: Recording, format_name: str) -> Signals:
     )
 
 
-def _read_first(
-    signals: Signals, names: Sequence[str], factor: float | None, checked: bool
-) -> _Channel:
-    """Reads the first of `names` that is sound."""
+def _read_soundest(signals: Signals, names: Sequence[str], factor: float | None) -> _Channel:
+    """Reads the first of `names` that is about as sound as any."""
     if not names:
         raise InputError(
             f"{signals.name} has no channel that is named like an EEG; it has {signals.labels}.",
             f"Choose one with {option('channel')}.",
         )
+    best: tuple[_Channel, Quality] | None = None
     errors: list[InputError] = []
-    for name in names:
+    problems: list[str] = []
+    for name in dict.fromkeys(names):
         try:
-            channel = _read_channel(signals, name, factor, checked)
+            channel = _read_channel(signals, name, factor)
         except InputError as error:
             errors.append(error)
+            problems.append(error.problem)
             continue
-        for problem in dict.fromkeys(error.problem for error in errors):
-            warn(f"{problem} So {name!r} is used.")
-        return channel
-    raise errors[0]
+        if len(names) == 1:
+            return channel
+        quality = _sampled_quality(channel, signals.row_s)
+        if best is None or _sounder(quality, best[1]):
+            best, passed_over = (channel, quality), list(dict.fromkeys(problems))
+        if np.mean(best[1].causes != "") <= _SOUNDER:
+            break
+        problems.append(
+            f"{signals.name}: channel {channel.label!r} has {by_cause(quality.causes)} of "
+            f"{len(quality.causes)} epochs tried."
+        )
+    if best is None:
+        raise errors[0]
+    if passed_over:
+        warn(f"{' '.join(passed_over[:3])} So {best[0].label!r} is used.")
+    return best[0]
 
 
-def _read_channel(signals: Signals, name: str, factor: float | None, checked: bool) -> _Channel:
-    """`factor` is the user's unit in µV. A `checked` source has been through here before."""
+def _sampled_quality(channel: _Channel, row_s: float) -> Quality:
+    """That of some epochs, spread over the night."""
+    size = max(1, min(len(channel.signal), int(row_s * channel.rate_hz)))
+    rows = channel.signal[: len(channel.signal) // size * size].reshape(-1, size, 1)
+    return assess(rows[:: len(rows) // _SAMPLED_EPOCHS + 1], channel.rate_hz, [channel.label])
+
+
+def _sounder(new: Quality, old: Quality) -> bool:
+    """Mere doubts about a better site yield only to what is plainly EEG."""
+    causes = (new.causes, old.causes) if new.like_eeg else (new.faults, old.faults)
+    return bool(np.mean(causes[0] == "") > np.mean(causes[1] == "") + _SOUNDER)
+
+
+def _read_channel(signals: Signals, name: str, factor: float | None) -> _Channel:
+    """`factor` is the user's unit in µV."""
     unique, terms, label = unique_labels(signals.labels), signals.find(name), name
     if not terms:
         raise InputError(
@@ -233,26 +273,31 @@ def _read_channel(signals: Signals, name: str, factor: float | None, checked: bo
     for other in others:
         signal += _match(other, infos[1].rate_hz, signal, rate_hz)
     signal[np.isinf(signal)] = np.nan
-    size = None if checked else units.amplitude(signal, rate_hz)
-    if size is None or (signals.format == "NPZ" and not (size and known)):
-        return label, signal, rate_hz, known
-    if size == 0 and may_be_eeg(label):
+    is_file = signals.format not in ("Recording", "NPZ")  # Those are judged epoch by epoch.
+    if is_file and may_be_eeg(label) and not np.fmax.reduce(signal) > np.fmin.reduce(signal):
         raise InputError(f"{where} is flat or missing throughout.", "Choose another channel.")
-    unit, low, high = infos[0].unit, *units.PLAUSIBLE_UV
+    return _Channel(label, signal, rate_hz, infos[0].unit, factors[0] if known else None)
+
+
+def _in_microvolts(signals: Signals, channel: _Channel, stated: bool) -> bool:
+    """Warns if a channel's unit is unknown, or its size does not bear it out."""
+    label, signal, rate_hz, unit, factor = channel
+    where, size = f"{signals.name}: channel {label!r}", units.amplitude(signal, rate_hz)
+    low, high = units.PLAUSIBLE_UV
     advice = f"State the true unit with {option('unit')} (unit= in Python): uV, mV or V."
-    if not known:
+    if factor is None and signals.format != "NPZ":
         warn(
             f"{where} has the unknown unit {unit!r} and an amplitude of {size:.3g}, so it is "
             f"treated as uncalibrated. {advice}"
         )
-    elif size > high or (size < low and may_be_eeg(label)):
-        stated = "the unit given" if factor else f"its unit {unit!r}"
+    elif factor and (size > high or (0 < size < low and may_be_eeg(label))):
+        source = "the unit given" if stated else f"its unit {unit!r}"
         warn(
-            f"{where} has an amplitude of {size / (factors[0] or 1):.3g}, which in {stated} is "
+            f"{where} has an amplitude of {size / factor:.3g}, which in {source} is "
             f"{size:.6g} µV. EEG has about 5 to 100 µV, so it is treated as uncalibrated. {advice}"
         )
-        known = False
-    return label, signal, rate_hz, known
+        return False
+    return factor is not None
 
 
 def _match(signal: np.ndarray, rate_hz: float, other: np.ndarray, other_hz: float) -> np.ndarray:

@@ -37,7 +37,11 @@ def test_find_channel(labels, wanted, terms):
         (["LOC-A2", "O1-A2", "F3-A2", "C4-A1", "X1"], ["C4-A1", "F3-A2", "O1-A2"]),
         (["EEG(sec)", "ECG", "EEG"], ["EEG", "EEG(sec)"]),
         (["A1", "O2", "C4", "C4 Impédance"], ["C4-M1", "O2-M1", "C4", "O2"]),
-        (["ECG", "EMG", "E1-M2"], []),
+        (["ECG", "EMG", "E1-M2", "O2-Sat", "P1 nasal"], []),
+        (["EEG O1-LER", "EEG Pz-LER", "EEG C4-LER"], ["EEG C4-LER", "EEG Pz-LER", "EEG O1-LER"]),
+        (["O1:G2", "C5:G2", "C3:G2"], ["C3:G2", "C5:G2", "O1:G2"]),
+        (["POL O2", "EEG_F3_car", "POL E"], ["EEG_F3_car", "POL O2"]),
+        (["EEG A1-LER", "EEG C4-LER"], ["C4-M1", "EEG C4-LER"]),
     ],
 )
 def test_rank_eeg(labels, ranked):
