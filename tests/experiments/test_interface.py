@@ -37,12 +37,12 @@ def own_config(cohort):
         @nn.compact
         def __call__(self, signal, present, train):
             power = jnp.abs(jnp.fft.rfft(signal[..., 0]))[..., :150].reshape(*present.shape, 30, 5)
-            return nn.Dense(5)(nn.relu(nn.Dense(16)(jnp.log(power.mean(-1) + 1e-3) - 4)))
+            return nn.Dense(5)(nn.relu(nn.Dense(16)(jnp.log(power.mean(-1) + 1e-3) - 1)))
 
     config = base_config(cohort, Bands)
     config.data.first_seconds, config.split.folds, config.sequence.length = 5.0, 4, 4
     config.train.update(passes=60, learning_rate=0.02, keep_checkpoints=0, checkpoint_every=200)
-    config.train.validate_every = 10
+    config.train.validate_every, config.preprocessing.scaling = 10, "robust"
     return config
 
 

@@ -34,7 +34,7 @@ def stepper(fields):
     recipe = step.make_recipe(
         with_overrides(base_config("synthetic", Linear), {"sequence.length": 6, **fields})
     )
-    inputs = step.StepInputs(np.int32(0), WEIGHTS, optimizers.Clock())
+    inputs = step.StepInputs(np.int32(0), jnp.asarray(WEIGHTS), optimizers.Clock())
 
     def once(state):
         return step.train_step(state, BATCH, inputs, np.zeros(1, bool), recipe, True)
