@@ -11,21 +11,22 @@ from sleepjax.config.data import DataSpec
 class Preprocessing:
     """What happens to a night before a model sees it, in this order. 0 switches a step off."""
 
-    highpass_hz: float = 0.0
-    lowpass_hz: float = 0.0
-    notch_hz: float = 0.0
-    rate_hz: float = 0.0
-    scaling: Literal["none", "zscore", "robust"] = "none"  # Per night and channel.
+    highpass_hz: float = 0.0  # Fourth-order Butterworth, forwards and backwards.
+    lowpass_hz: float = 0.0  # Likewise; skipped above the Nyquist frequency.
+    notch_hz: float = 0.0  # With Q = 30; skipped above the Nyquist frequency.
+    rate_hz: float = 0.0  # Resamples each unbroken stretch, with anti-aliasing.
+    # Per night and channel; `robust` is by median and quartiles. With `none`, a model needs µV.
+    scaling: Literal["none", "zscore", "robust"] = "none"
     emd_modes: int = 0  # Each channel becomes this many intrinsic mode functions.
     spectrogram_s: float = 0.0  # The frame length of a log spectrogram; frames overlap by half.
-    spectrogram_max_hz: float = 35.0
+    spectrogram_max_hz: float = 35.0  # Its highest frequency.
 
 
 @dataclass(frozen=True)
 class Windows:
     """The `sequence` section: how a night is cut into the sequences that a model reads."""
 
-    length: int = 15
+    length: int = 15  # Epochs in a window. Shorter nights are padded and masked.
     stride: int = 0  # Between training windows; 0 is `length`.
     test_stride: int = 0  # Between scoring windows; 0 is `length`, or 1 for a centre target.
     target: Literal["all", "centre"] = "all"  # The epochs of a window that are predicted.
@@ -36,9 +37,10 @@ class Windows:
 class SplitSpec:
     """Who is trained on, who validates and who is tested."""
 
+    # `leaky_sequences` pools and shuffles all sequences, as Li and Gao 2023 do, and is marked so.
     protocol: Literal["subjects", "leaky_sequences"] = "subjects"
     folds: int = 10  # 0 tests nobody; -1 leaves one subject out.
-    fold: int = 0
+    fold: int = 0  # The one to test, from 0.
     test_subjects: tuple[str, ...] = ()  # A fixed test set, in place of folds.
     validation: float = 0.1  # The share of the remaining subjects; above 0, at least one.
 
@@ -59,35 +61,37 @@ class Augmentation:
 class TrainSpec:
     """The recipe. Lengths of time are in passes, unless the name or comment says steps."""
 
-    batch_size: int = 16  # Over all devices and hosts.
-    passes: int = 100
+    batch_size: int = 16  # Windows, over all devices and hosts.
+    passes: int = 100  # Also the schedule's horizon.
     max_steps: int = 0  # Stops the run without changing its schedule; 0 is no limit.
     loss: str = "cross_entropy"  # Or `module:name`.
     optimizer: str = "adam"  # The name of any Optax optimizer, or `module:name`.
-    learning_rate: float = 1e-3
+    learning_rate: float = 1e-3  # The schedule's peak.
     momentum: float = 0.9  # SGD's, and Adam's first beta.
     weight_decay: float = 0.0  # Decoupled, as in AdamW, on kernels only.
     clip_norm: float = 0.0  # The largest global gradient norm; 0 does not clip.
     schedule: str = "constant"  # Or `step`, `cosine`, `plateau` or `module:name`.
     warmup_share: float = 0.05  # cosine: the share of all passes spent warming up.
     decay_passes: int = 10  # step: passes between decays. plateau: passes without a better loss.
-    decay_factor: float = 0.1
+    decay_factor: float = 0.1  # step, plateau: what a decay multiplies the rate by.
     stop_patience: int = 0  # Stop after this many passes without a better validation loss.
+    # The validation figure that chooses the model.
     keep_best: Literal["accuracy", "macro_f1", "kappa", "loss", "latest"] = "kappa"
+    # How the stages are weighted in the loss.
     weighting: Literal["uniform", "explicit", "adaptive", "class_aware", "conventional"] = "uniform"
     class_weights: tuple[float, ...] = (1.0, 1.0, 1.0, 1.0, 1.0)  # For `explicit` weighting.
     label_smoothing: float = 0.0  # Shared among the four wrong stages.
     balanced_passes: int = 0  # The first passes draw stage-balanced windows.
     balanced_per_stage: int = 200  # Windows of each stage from each night, in those passes.
     init_from: str = ""  # A run folder, an exported model, or `bundled`.
-    freeze_encoder: bool = False
+    freeze_encoder: bool = False  # Trains only the other layers; needs `init_from`.
     precision: Literal["float32", "bfloat16"] = "float32"  # Of compute; weights stay float32.
     accumulate: int = 1  # The batch is worked through in this many parts.
     deterministic: bool = False  # Asks XLA for deterministic GPU kernels.
-    validate_every: int = 1  # Passes.
-    checkpoint_every: int = 500  # Steps.
+    validate_every: int = 1  # In passes; the run also validates at its end.
+    checkpoint_every: int = 500  # In steps.
     keep_checkpoints: int = 2  # The newest ones; 0 keeps all. Each also holds the best weights.
-    log_every: int = 10  # Steps.
+    log_every: int = 10  # In steps.
     profile_steps: tuple[int, ...] = ()  # The first and last step of a profiler trace.
 
 
@@ -100,7 +104,7 @@ class Experiment:
     """
 
     model: Mapping[str, Any] = field(default_factory=dict)
-    seed: int = 0
+    seed: int = 0  # Of the first weights, the batches, dropout and augmentation.
     data: DataSpec = field(default_factory=DataSpec)
     preprocessing: Preprocessing = field(default_factory=Preprocessing)
     sequence: Windows = field(default_factory=Windows)

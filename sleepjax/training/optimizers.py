@@ -37,7 +37,13 @@ def make_optimizer(spec: TrainSpec, rate: optax.Schedule) -> optax.GradientTrans
         )
     made = make = resolve(spec.optimizer, "train.optimizer", _by_name())
     if not is_own(spec.optimizer):
-        made = make(learning_rate=rate, **_options(spec))
+        try:
+            made = make(learning_rate=rate, **_options(spec))
+        except (TypeError, ValueError) as error:
+            raise InputError(
+                f"train.optimizer {spec.optimizer!r} cannot be made from a schedule alone: {error} "
+                "Make it in a function of your own, and give that as module:name."
+            ) from error
     elif callable(make):
         made = make(rate)
     if not isinstance(made, optax.GradientTransformation):
@@ -82,7 +88,7 @@ def _options(spec: TrainSpec) -> dict[str, Any]:
     """The fields that an Optax optimizer has arguments for. Its momentum stays unless set."""
     if is_own(spec.optimizer):
         return {}
-    options: dict[str, Any] = dict.fromkeys(("mask", "weight_decay_mask"), _kernels)
+    options: dict[str, Any] = {"mask": _kernels, "weight_decay_mask": _kernels, "key": 0}
     options |= dict.fromkeys(("weight_decay", "weight_decay_rate"), spec.weight_decay)
     if spec.momentum != TrainSpec.momentum:
         options |= dict.fromkeys(("b1", "momentum"), spec.momentum)

@@ -24,11 +24,11 @@ from tests.tiny import CONFIG, FIELDS
 
 def simulated(shuffled):
     def read(number):
-        night = simulate_night(number, 3.0)
+        night = simulate_night(number, 2.0)
         stages = np.asarray(night.stages)
         return night.recording, np.random.default_rng(0).permutation(stages) if shuffled else stages
 
-    nights = [Night(f"n{i}", f"n{i}", (), lambda i=i: read(i)) for i in range(4)]
+    nights = [Night(f"n{i}", f"n{i}", (), lambda i=i: read(i)) for i in range(8)]
     return Cohort(lambda spec: nights, simulated=True)
 
 
@@ -41,7 +41,7 @@ def own_config(cohort):
 
     config = base_config(cohort, Bands)
     config.data.first_seconds, config.split.folds, config.sequence.length = 5.0, 4, 4
-    config.train.update(passes=60, learning_rate=0.02, keep_checkpoints=0, checkpoint_every=200)
+    config.train.update(passes=40, learning_rate=0.02, keep_checkpoints=0, checkpoint_every=200)
     config.train.validate_every, config.preprocessing.scaling = 10, "robust"
     return config
 
@@ -57,7 +57,7 @@ def test_the_trainer_learns_what_shuffled_labels_cannot_teach(learned, tmp_path)
     config, workdir, model = learned
     assert model.metrics["kappa"] > 0.5 and read_history(workdir)[-1]["accuracy"] > 0.6
     misled = sleepjax.train(own_config(simulated(True)), tmp_path)
-    scores = sleepjax.evaluate(misled, config.data.name, data={"subjects": ["n0"]})
+    scores = sleepjax.evaluate(misled, config.data.name, data={"subjects": ["n0", "n4"]})
     assert scores["kappa"] < 0.5 and misled.metrics["kappa"] < 0.2
 
 

@@ -67,8 +67,11 @@ def test_an_optimizer_by_name_steps_as_optax_does(name):
 
 
 def test_every_optimizer_of_optax_fits_the_step():
-    names = [name for name in optimizers._by_name() if hasattr(optax, name)]
+    names = [name for name in optimizers._by_name() if name in vars(optax)]
     assert len(names) > 20
+    names.remove("optimistic_adam")  # Optax has replaced it, as it takes no schedule.
+    with pytest.raises(InputError, match="from a schedule alone.*optimistic_adam_v2"):
+        stepper({"train.optimizer": "optimistic_adam"})[1]()
     for name in names:
         once, start = stepper({"train.optimizer": name})
         state = jax.eval_shape(start)
@@ -78,7 +81,7 @@ def test_every_optimizer_of_optax_fits_the_step():
 def test_an_own_loss_is_masked_weighted_and_averaged():
     own = optax.softmax_cross_entropy_with_integer_labels
     assert not SCORED.all()
-    assert first_loss({"train.loss": own}) == pytest.approx(plain_loss(PARAMS), rel=1e-5)
+    assert first_loss({"train.loss": own}) == pytest.approx(float(plain_loss(PARAMS)), rel=1e-5)
     total = first_loss({"train.loss": lambda logits, stages, weights: weights.sum()})
     assert total == pytest.approx(WEIGHTS[BATCH["stages"][SCORED]].sum())
     with pytest.raises(InputError, match="a value for each epoch"):
