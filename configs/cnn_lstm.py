@@ -74,3 +74,13 @@ SWEEPS: dict[str, Sweep] = {
         {"off": {"train.balanced_passes": 0}, "on": {}},
     ),
 }
+
+
+# For `leaderboard --quick`.
+QUICK = {
+    "model.steps": 50,
+    "train.batch_size": 64,
+    "train.learning_rate": 0.05,
+    "train.balanced_passes": 1,
+    "train.passes": 4,
+}

@@ -86,3 +86,14 @@ SWEEPS: dict[str, Sweep] = {
         {name: {"model.activation": name} for name in ("selu", "relu")},
     ),
 }
+
+
+# For `leaderboard --quick`.
+QUICK = {
+    "model.width": 0.0625,
+    "model.gru_features": 512,
+    "model.dense_features": 512,
+    "model.dropout": 0.2,
+    "train.batch_size": 4,
+    "train.passes": 4,
+}

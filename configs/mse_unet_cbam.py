@@ -19,6 +19,7 @@ def get_config(dataset: str = "synthetic") -> ConfigDict:
         mse_features=(32, 24, 16, 8, 5),
         cbam=True,
         segment_kernel=5,
+        cbam_features=8,
     )
     config.preprocessing.update(rate_hz=100.0, scaling="zscore")
     config.sequence.length = 20
@@ -71,4 +72,13 @@ SWEEPS: dict[str, Sweep] = {
             }
         },
     ),
+}
+
+
+# For `leaderboard --quick`.
+QUICK = {
+    "model.width": 0.25,
+    "train.batch_size": 4,
+    "train.learning_rate": 0.005,
+    "train.passes": 2,
 }

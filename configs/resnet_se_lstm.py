@@ -116,3 +116,14 @@ SWEEPS: dict[str, Sweep] = {
         },
     ),
 }
+
+
+# For `leaderboard --quick`.
+QUICK = {
+    "model.width": 0.5,
+    "model.dropout": 0.2,
+    "model.lstm_activation": "tanh",
+    "train.batch_size": 8,
+    "train.learning_rate": 0.005,
+    "train.passes": 4,
+}

@@ -76,3 +76,15 @@ SWEEPS: dict[str, Sweep] = {
         {"sleep-edf-20": {"on": (0.875, 0.825, 0.82)}},
     ),
 }
+
+
+# For `leaderboard --quick`.
+QUICK = {
+    "model.width": 0.0625,
+    "model.lstm_features": 512,
+    "model.dense_features": 512,
+    "sequence.shared": 16,
+    "train.batch_size": 64,
+    "train.learning_rate": 0.003,
+    "train.passes": 4,
+}

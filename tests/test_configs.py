@@ -28,7 +28,7 @@ def test_a_config_takes_any_data_set_with_one_model_and_a_split_by_subject(name)
             assert not config.split.test_subjects
 
 
-@pytest.mark.parametrize("name", PAPERS)
+@pytest.mark.parametrize("name", [name for name in CONFIGS if name != "spectral_gru"])
 def test_a_config_shows_every_field_of_its_model_at_the_default(name):
     section = load_config(name).model
     fields = {field.name for field in dataclasses.fields(MODELS[name])} - {"parent"}

@@ -11,13 +11,17 @@ from flax.core import freeze
 from sleepjax.config.checks import build
 from sleepjax.config.parts import is_own, resolve
 from sleepjax.errors import InputError, unknown
+from sleepjax.models.attnsleep import AttnSleep
 from sleepjax.models.cnn_lstm import CnnLstm
 from sleepjax.models.contract import EpochwiseModel, sow_members
+from sleepjax.models.deepsleepnet import DeepSleepNet
 from sleepjax.models.maresnet_bigru import MaresnetBigru
 from sleepjax.models.mse_unet_cbam import MseUnetCbam
 from sleepjax.models.resnet_se_lstm import ResnetSeLstm
 from sleepjax.models.se_resnet_bilstm import SeResnetBilstm
 from sleepjax.models.spectral_gru import SpectralGru
+from sleepjax.models.tinysleepnet import TinySleepNet
+from sleepjax.models.u_time import UTime
 
 __all__ = ["MODELS", "EpochwiseModel", "build_model", "sow_members"]
 _log = logging.getLogger(__name__)
@@ -29,6 +33,10 @@ MODELS: dict[str, type[nn.Module]] = {
     "mse_unet_cbam": MseUnetCbam,
     "cnn_lstm": CnnLstm,
     "spectral_gru": SpectralGru,
+    "deepsleepnet": DeepSleepNet,
+    "tinysleepnet": TinySleepNet,
+    "attnsleep": AttnSleep,
+    "u_time": UTime,
 }
 
 

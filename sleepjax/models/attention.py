@@ -24,6 +24,7 @@ class ChannelAttention(nn.Module):
     """
 
     reduction: int
+    fewest: int = 8  # Hidden units. Positive inputs leave each ReLU dead by even odds.
 
     @nn.compact
     def __call__(self, x: Array, present: Array | None = None) -> Array:
@@ -35,8 +36,9 @@ class ChannelAttention(nn.Module):
             mean = x.sum(1, jnp.float32, where=here) / jnp.maximum(here.sum(1), 1)
             peak = jnp.where(here.any(1), maximum(jnp.where(here, x, -jnp.inf), 1), 0)
         pooled = jnp.stack([mean.astype(x.dtype), peak])
-        # Positive inputs leave each hidden ReLU dead by even odds, so a few are not enough.
-        hidden = nn.Dense(max(channels // self.reduction, 8), False, name="hidden")(pooled)
+        hidden = nn.Dense(max(channels // self.reduction, self.fewest), False, name="hidden")(
+            pooled
+        )
         scores = nn.Dense(channels, False, kernel_init=_SMALL, name="output")(nn.relu(hidden))
         return x * nn.sigmoid(scores.sum(0))[:, None]
 

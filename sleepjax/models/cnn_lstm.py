@@ -4,7 +4,8 @@
 - `serial` (figure 4, equation 15): the same convolutions, then an LSTM and attention pooling.
 - `cnn2d` ("EEG-CNN"): four convolutions over channels and time, then two wide dense layers.
 
-docs/models.md lists our choices where the paper is silent.
+Zhuang L, Dai M, Zhou Y, Sun L (2022). Intelligent automatic sleep staging model based on CNN and
+LSTM. Frontiers in Public Health 10: 946833. doi:10.3389/fpubh.2022.946833
 """
 
 from typing import Literal

@@ -37,7 +37,7 @@ class Conv(nn.Module):
     size: int
     stride: int = 1
     dilation: int = 1
-    padding: str = "SAME"
+    padding: str | tuple[tuple[int, int]] = "SAME"
     use_bias: bool = True
 
     @nn.compact
@@ -86,11 +86,12 @@ class SqueezeExcite(nn.Module):
 
     reduction: int
     use_bias: bool = True
+    fewest: int = 4  # Hidden units. A narrower ReLU layer can die whole.
 
     @nn.compact
     def __call__(self, x: Array) -> Array:
         channels = x.shape[-1]
-        hidden = max(channels // self.reduction, 4)  # A narrower ReLU layer can die whole.
+        hidden = max(channels // self.reduction, self.fewest)
         gate = nn.relu(nn.Dense(hidden, self.use_bias, name="squeeze")(x.mean(-2, keepdims=True)))
         return x * nn.sigmoid(nn.Dense(channels, self.use_bias, name="excite")(gate))
 
@@ -105,3 +106,15 @@ def max_pool(x: Array, size: int, stride: int | None = None, padding: str = "SAM
     pools = x[:, : x.shape[1] // size * size].reshape(len(x), -1, size, x.shape[2])
     # Not `max`, whose gradient can be NaN: see `attention.maximum`.
     return functools.reduce(lambda a, b: jnp.where(b > a, b, a), jnp.unstack(pools, axis=2))
+
+
+def downsample(x: Array, present: Array, factor: int) -> tuple[Array, Array]:
+    """Max-pools a map, padded with zeros at its end, and its mask `[n, time]`."""
+    padding = ((0, 0), (0, -x.shape[1] % factor))
+    present = jnp.pad(present, padding).reshape(len(x), -1, factor).any(-1)
+    return max_pool(jnp.pad(x, (*padding, (0, 0))), factor), present
+
+
+def resized(x: Array, steps: int) -> Array:
+    """Interpolates a map to `steps`, so that a layer which flattens it fits any epoch length."""
+    return jax.image.resize(x, (*x.shape[:-2], steps, x.shape[-1]), "linear")

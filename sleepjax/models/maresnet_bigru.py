@@ -2,7 +2,9 @@
 
 After a shared stem, one residual branch for each kernel size turns an epoch into 512 features.
 Each block has channel and then spatial attention. A BiGRU reads the epochs' joined features.
-docs/models.md lists our choices where the paper is silent.
+
+Liu C, Yin Y, Sun Y, Ersoy OK (2022). Multi-scale ResNet and BiGRU automatic sleep staging based on
+attention mechanism. PLoS ONE 17(6): e0269500. doi:10.1371/journal.pone.0269500
 """
 
 from collections.abc import Callable

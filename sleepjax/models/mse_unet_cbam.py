@@ -1,11 +1,13 @@
 """The U-structure with multi-scale extraction (MSE) and CBAM (Liu, Luo et al. 2023).
 
 A sequence of epochs is one long signal. A U-Net describes each of its samples, CBAM reweighs that
-map, and the segment classifier averages it over each epoch. docs/models.md lists our choices
-where the paper is silent.
+map, and the segment classifier averages it over each epoch.
 
 Convolutions cross the borders of epochs, so every level has its own mask, `present [batch, time]`,
 and every map is zero outside it. Absent epochs after the last one thus look like no epochs at all.
+
+Liu Z, Luo S, Lu Y, Zhang Y, Jiang L, Xiao H (2023). Extracting multi-scale and salient features by
+MSE based U-structure and CBAM for sleep staging. IEEE TNSRE. doi:10.1109/TNSRE.2022.3216111
 """
 
 import jax.numpy as jnp
@@ -14,18 +16,11 @@ from flax import linen as nn
 from jax import Array
 
 from sleepjax.models.attention import ChannelAttention, SpatialAttention
-from sleepjax.models.layers import BatchNorm, Conv, masked, max_pool, scaled
+from sleepjax.models.layers import BatchNorm, Conv, downsample, masked, scaled
 from sleepjax.models.limits import require, require_positive
 from sleepjax.stages import STAGES
 
 _POOLS = (10, 8, 6, 4)
-
-
-def _downsample(x: Array, present: Array, factor: int) -> tuple[Array, Array]:
-    """Max-pools a map that is not negative, padded at its end, and its mask."""
-    padding = ((0, 0), (0, -x.shape[1] % factor))
-    present = jnp.pad(present, padding).reshape(len(x), -1, factor).any(-1)
-    return max_pool(jnp.pad(x, (*padding, (0, 0))), factor), present
 
 
 def _upsample(x: Array, present: Array, factor: int) -> Array:
@@ -72,9 +67,11 @@ class _MultiScale(nn.Module):
 class _Cbam(nn.Module):
     """Equations 9 and 10. Spatial attention reads the channel attention's output plus its input."""
 
+    fewest: int
+
     @nn.compact
     def __call__(self, x: Array, present: Array) -> Array:
-        x += ChannelAttention(reduction=16, name="channel")(x, present)
+        x += ChannelAttention(reduction=16, fewest=self.fewest, name="channel")(x, present)
         return SpatialAttention(name="spatial")(x)
 
 
@@ -85,6 +82,7 @@ class _Encoder(nn.Module):
     mse_features: tuple[int, ...]  # Empty for plain skips.
     size: int
     cbam: bool
+    cbam_features: int
 
     @nn.compact
     def __call__(self, signal: Array, present: Array, train: bool) -> Array:
@@ -94,7 +92,7 @@ class _Encoder(nn.Module):
         skips = []
         for i, features in enumerate(self.features):
             if i:
-                x, present = _downsample(x, present, _POOLS[i - 1])
+                x, present = downsample(x, present, _POOLS[i - 1])
             skip = x = _Block(features, self.size, name=f"down{i + 1}")(x, present, train)
             if self.mse_features:
                 mse = _MultiScale(self.mse_features[i], self.size, name=f"mse{i + 1}")
@@ -105,7 +103,7 @@ class _Encoder(nn.Module):
             x = jnp.concatenate([_upsample(x, present, _POOLS[i]), skip], axis=-1)
             x = _Block(self.features[i], self.size, name=f"up{i + 1}")(x, present, train)
         if self.cbam:
-            x = _Cbam(name="cbam")(x, present)
+            x = _Cbam(self.cbam_features, name="cbam")(x, present)
         return x.reshape(-1, samples, x.shape[-1])
 
 
@@ -119,9 +117,10 @@ class MseUnetCbam(nn.Module):
     mse_features: tuple[int, ...] = (32, 24, 16, 8, 5)
     cbam: bool = True
     segment_kernel: int = 5
+    cbam_features: int = 8  # CBAM's fewest hidden units. 1 leaves the paper's reduction of 16.
 
     def __post_init__(self) -> None:
-        require_positive(self, "width", "kernel", "segment_kernel")
+        require_positive(self, "width", "kernel", "segment_kernel", "cbam_features")
         for field in ("features", "mse_features"):
             sizes = getattr(self, field)
             require(self, field, len(sizes) == 5 and min(sizes) > 0, "five sizes above 0")
@@ -134,6 +133,7 @@ class MseUnetCbam(nn.Module):
             mse_features=tuple(scaled(n, self.width) for n in self.mse_features if self.mse),
             size=self.kernel,
             cbam=self.cbam,
+            cbam_features=self.cbam_features,
             name="encoder",
         )(signal, present, train)
         x = jnp.tanh(nn.Dense(x.shape[-1], name="segment")(x)).mean(axis=1)

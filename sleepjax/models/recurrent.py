@@ -43,18 +43,24 @@ class LSTM(nn.Module):
     features: int
     reverse: bool = False
     activation: Callable[[Array], Array] = jnp.tanh
+    peepholes: bool = False  # The three gates also read the cell.
 
     @nn.compact
     def __call__(self, x: Array, present: Array | None = None) -> Array:
         n = self.features
         gates = nn.Dense(4 * n, name="input")(x if present is None else masked(x, present))
         kernel = self.param("recurrent", nn.initializers.orthogonal(), (n, 4 * n))
+        peep = self.param("peepholes", nn.initializers.zeros, (3, n)) if self.peepholes else None
 
         def cell(state: _State, projected: Array) -> _State:
             h, c = state
             i, f, g, o = jnp.split(projected + h @ kernel, 4, axis=-1)
+            if peep is not None:
+                i, f = i + peep[0] * c, f + peep[1] * c
             # The added 1 starts the forget gate open.
             c = nn.sigmoid(f + 1) * c + nn.sigmoid(i) * self.activation(g)
+            if peep is not None:
+                o += peep[2] * c
             return nn.sigmoid(o) * self.activation(c), c
 
         zeros = jnp.zeros((len(x), n), gates.dtype)

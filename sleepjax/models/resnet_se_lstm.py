@@ -1,7 +1,10 @@
 """1D-ResNet-SE-LSTM (Li and Gao 2023).
 
 Three residual blocks with squeeze-and-excitation turn each epoch into 128 features, and an LSTM
-reads them in order. docs/models.md lists where we depart from the paper's text.
+reads them in order.
+
+Li W, Gao J (2023). Automatic sleep staging by a hybrid model based on deep 1D-ResNet-SE and LSTM
+with single-channel raw EEG signals. PeerJ Computer Science. doi:10.7717/peerj-cs.1561
 """
 
 from typing import Literal

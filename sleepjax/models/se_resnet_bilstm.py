@@ -2,7 +2,9 @@
 
 A one-dimensional SE-ResNet turns each epoch into 512 features, and BiLSTMs read a window of them.
 The paper predicts the window's centre alone; here that is `sequence.target="centre"`.
-docs/models.md lists our choices where the paper is silent.
+
+Sharma SK, Maiti S, Mythirayee S, Srijithesh PR, Bapi RS (2023). Transparency in sleep staging: deep
+learning method for EEG sleep stage classification with model interpretability. arXiv:2309.07156
 """
 
 from typing import Literal

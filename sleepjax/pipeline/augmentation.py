@@ -46,3 +46,15 @@ def _change_spectrogram(key: Array, x: Array, spec: Augmentation) -> Array:
         centre, width = jnp.split(jax.scipy.special.ndtr(dice[..., :2]), 2, axis=-1)
         x = jnp.where(jnp.abs(np.arange(bins) - bins * centre) < spec.masked_bins * width / 2, 0, x)
     return x
+
+
+def time_shift(key: Array, batch: dict[str, Array]) -> dict[str, Array]:
+    """For `augment.function`: moves each window's signal by up to a tenth of an epoch."""
+    windows, epochs, samples, channels = batch["signal"].shape
+    reach = samples // 10
+    padded = jnp.pad(
+        batch["signal"].reshape(windows, -1, channels), [(0, 0), (reach, reach), (0, 0)]
+    )
+    starts = jax.random.randint(key, (windows,), 0, 2 * reach + 1)
+    moved = jax.vmap(lambda x, at: jax.lax.dynamic_slice_in_dim(x, at, epochs * samples))
+    return {**batch, "signal": moved(padded, starts).reshape(batch["signal"].shape)}

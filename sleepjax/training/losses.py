@@ -51,6 +51,16 @@ def cross_entropy(logits: Array, stages: Array, smoothing: float = 0.0) -> Array
     return -jnp.sum(target * jax.nn.log_softmax(logits.astype(jnp.float32)), axis=-1)
 
 
+def dice(logits: Array, stages: Array, weights: Array) -> Array:
+    """U-Time's loss: 1 less the stages' mean Dice score in a window, averaged over windows."""
+    true, predicted = jax.nn.one_hot(stages, len(STAGES)), jax.nn.softmax(logits)
+    overlap, mass = (
+        jnp.sum(x * weights[..., None], axis=-2) for x in (true * predicted, true + predicted)
+    )
+    losses = 1 - jnp.mean((2 * overlap + 1) / (mass + 1), axis=-1)
+    return jnp.sum(losses * weights.sum(axis=-1)) / jnp.maximum(weights.sum(), 1e-12)
+
+
 LOSSES: dict[str, Callable[..., Array]] = {"cross_entropy": cross_entropy}
 
 

@@ -24,7 +24,15 @@ class Clock:
     total_steps: Any = 1
 
 
-def make_optimizer(spec: TrainSpec, rate: optax.Schedule) -> optax.GradientTransformationExtraArgs:
+def _declared(part: Any, **offered: Any) -> dict[str, Any]:
+    """Those of the `offered` arguments that a user's part names, after its first."""
+    names = list(inspect.signature(part).parameters)[1:]
+    return {name: value for name, value in offered.items() if name in names}
+
+
+def make_optimizer(
+    spec: TrainSpec, rate: optax.Schedule, total_steps: Any = 1
+) -> optax.GradientTransformationExtraArgs:
     """`train.optimizer` with the learning rate `rate`, after `train.clip_norm`."""
     clip = optax.clip_by_global_norm(spec.clip_norm) if spec.clip_norm else optax.identity()
     if spec.optimizer in _OURS:  # With decoupled decay, which Optax's own two lack.
@@ -45,7 +53,7 @@ def make_optimizer(spec: TrainSpec, rate: optax.Schedule) -> optax.GradientTrans
                 "Make it in a function of your own, and give that as module:name."
             ) from error
     elif callable(make):
-        made = make(rate)
+        made = make(rate, **_declared(make, total_steps=total_steps))
     if not isinstance(made, optax.GradientTransformation):
         raise InputError(
             f"train.optimizer {spec.optimizer!r} gives a {type(made).__name__}. It must take a "
@@ -62,7 +70,8 @@ def takes_rate(spec: TrainSpec) -> bool:
 def warn_of_unused_fields(spec: TrainSpec) -> None:
     """Says which fields the chosen parts do not read."""
     unused = {"label_smoothing": "loss"} if spec.loss != "cross_entropy" else {}
-    if is_own(spec.schedule):
+    own = is_own(spec.schedule) and resolve(spec.schedule, "train.schedule")
+    if own and not _declared(own, learning_rate=spec.learning_rate):
         unused["learning_rate"] = "schedule"
     if spec.optimizer not in _OURS:
         read = " ".join(_options(spec)).replace("b1", "momentum")
@@ -109,9 +118,8 @@ def learning_rate(spec: TrainSpec, clock: Clock, step: Any = 0, scale: Any = 1.0
         by_pass = make_schedule(spec)
         return lambda n: scale * by_pass(clock.passes_done + (n - step) / clock.steps_per_pass)
     own = resolve(spec.schedule, "train.schedule")
-    if "total_steps" in inspect.signature(own).parameters:
-        return lambda n: own(n, total_steps=clock.total_steps)
-    return own
+    asked = _declared(own, total_steps=clock.total_steps, learning_rate=spec.learning_rate)
+    return functools.partial(own, **asked)
 
 
 def make_schedule(spec: TrainSpec) -> optax.Schedule:

@@ -16,6 +16,10 @@ from tests.models.cases import TINY
 from tests.models.tools import convolve, noise, random_variables
 
 LAST_MAP = {
+    "deepsleepnet": "encoder_fine",
+    "tinysleepnet": "encoder",
+    "attnsleep": "encoder_fine",
+    "u_time": "encoder",
     "resnet_se_lstm": "encoder/block3",
     "se_resnet_bilstm": "encoder",
     "maresnet_bigru": "encoder",

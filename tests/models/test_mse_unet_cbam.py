@@ -75,3 +75,8 @@ def test_upsampling_is_linear_between_the_centres_of_cells(factor):
     times = (np.arange(length) + 0.5) / factor - 0.5
     expected = np.interp(times, np.arange(-1, 7), np.pad(x.ravel(), 1))
     np.testing.assert_allclose(np.ravel(fine), expected, atol=1e-6)
+
+
+def test_the_papers_reduction_of_16_can_be_had():
+    params, _ = traced(build_model({"name": "mse_unet_cbam", "cbam_features": 1}), samples=100)
+    assert params["encoder"]["cbam"]["channel"]["hidden"]["kernel"].shape == (16, 1)
