@@ -7,13 +7,14 @@ from pathlib import Path
 import numpy as np
 
 from sleepjax.config.data import DataSpec
-from sleepjax.errors import InputError, option, spelled
+from sleepjax.errors import InputError, option, spelled, warn
 from sleepjax.io import Hypnogram, Recording, align, read_hypnogram
-from sleepjax.io.signals.choice import Choice
+from sleepjax.io.scorings.hypnogram import MODEL
+from sleepjax.io.signals.choice import Choice, read_choice
 from sleepjax.io.signals.epochs import Epochs, cut_epochs
 from sleepjax.io.signals.header import Signals
 from sleepjax.io.signals.npz import read_codes
-from sleepjax.io.signals.opening import open_signals, read_choice
+from sleepjax.io.signals.opening import open_signals
 from sleepjax.io.signals.resampling import resample_with_gaps
 from sleepjax.stages import EPOCH_S, REM, UNSCORED
 
@@ -37,6 +38,7 @@ class Reader:
         rate_hz: The rate to which nights are brought, if they differ.
         calibrated: False if the amplitudes are not µV, whatever the headers say.
         text_has_clock: False if text labels count from the signal's start, whatever their dates.
+        model_labels: Whether a model's stages may serve as labels.
     """
 
     usual: Mapping[str, str] = field(default_factory=dict)
@@ -45,6 +47,7 @@ class Reader:
     rate_hz: float = 0.0
     calibrated: bool = True
     text_has_clock: bool = True
+    model_labels: bool = False
 
     def read(
         self,
@@ -72,6 +75,13 @@ class Reader:
                 if labels:
                     raise
                 raise InputError(f"{signal.name} has no hypnogram.", advice) from None
+            if hypnogram.source == MODEL and not self.model_labels:
+                raise InputError(
+                    f"a model wrote the stages of {signal.name}.",
+                    "Give a person's scoring, or name the model's in a manifest.",
+                )
+            if hypnogram.source == MODEL:
+                warn("the manifest names scorings that a model wrote, so scores are no accuracy.")
             return align(recording, hypnogram)
 
     def _recording(self, spec: DataSpec, signals: Signals) -> Recording:
@@ -102,7 +112,7 @@ class Reader:
             hypnogram = replace(hypnogram, start=None)
         # Sleep-EDF pads every scoring to 24 hours with `?`, which is not worth a warning a night.
         room = int((len(recording.signal) / recording.rate_hz - hypnogram.onset_s) // EPOCH_S)
-        if self.usual and room > 0 and np.all(hypnogram.stages[room:] == UNSCORED):
+        if room > 0 and np.all(hypnogram.stages[room:] == UNSCORED):
             hypnogram = replace(hypnogram, stages=hypnogram.stages[:room])
         return hypnogram
 

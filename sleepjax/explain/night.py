@@ -157,11 +157,13 @@ def most_confident(probabilities: np.ndarray, reference: np.ndarray | None = Non
 
 
 def _check_epochs(epochs: Sequence[int], present: np.ndarray, name: str) -> None:
+    if not present.any():
+        raise InputError(f"no epoch of {name} holds EEG to explain. Choose another channel.")
     for epoch in epochs:
         if epoch not in range(len(present)):
             raise InputError(f"{name} has no epoch {epoch}. Choose from 0 to {len(present) - 1}.")
         if not present[int(epoch)]:
-            raise InputError(f"epoch {epoch} of {name} is flat or has a gap. Choose another.")
+            raise InputError(f"epoch {epoch} of {name} is flat or unusable. Choose another.")
 
 
 def _explain_epoch(

@@ -65,7 +65,8 @@ def _over_windows(
 ) -> np.ndarray:
     chunk = min(_CHUNK_EPOCHS, max(1, _CHUNK_SAMPLES // inputs.shape[1]))
     if contract.is_epochwise(model):  # Each epoch is encoded once, however many windows hold it.
-        where, encode = np.flatnonzero(present), functools.partial(_encode, model, variables)
+        where = np.flatnonzero(present if present.any() else ~present)
+        encode = functools.partial(_encode, model, variables)
         encoded = _in_chunks(encode, lambda at: (inputs[at],), where, chunk)
         inputs, chunk = (
             np.zeros((len(inputs), *encoded.shape[1:]), encoded.dtype),

@@ -9,9 +9,9 @@ import numpy as np
 from sleepjax.errors import InputError, warn
 from sleepjax.io import Recording
 from sleepjax.io.signals.channels import may_be_eeg
-from sleepjax.io.signals.choice import Channels, Choice, names_of
+from sleepjax.io.signals.choice import Channels, Choice, names_of, read_choice
 from sleepjax.io.signals.epochs import Epochs, cut_epochs
-from sleepjax.io.signals.opening import open_signals, read_choice
+from sleepjax.io.signals.opening import open_signals
 from sleepjax.io.signals.quality import FLAT, GAP, by_cause, clipped_share
 from sleepjax.preprocessing.preprocess import needs_microvolts, preprocess
 from sleepjax.storage.trained import Trained

@@ -2,18 +2,32 @@
 
 import argparse
 import logging
+import math
 import os
 import sys
 from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from sleepjax.cli.console import print_error
 from sleepjax.cli.process import tune_for_scoring
 from sleepjax.errors import InputError
-from sleepjax.io import HYPNOGRAM_SUFFIXES, is_recording, read_hypnogram, write_hypnogram
+from sleepjax.io import (
+    HYPNOGRAM_SUFFIXES,
+    Hypnogram,
+    Recording,
+    is_recording,
+    read_hypnogram,
+    write_hypnogram,
+)
 from sleepjax.io.atomic import write_text
 from sleepjax.io.scorings.scored_csv import csv_text
+from sleepjax.io.signals.choice import Choice
+from sleepjax.io.signals.opening import open_signals, sort_into_nights
+from sleepjax.io.signals.parts import part_starts_s
+from sleepjax.stages import EPOCH_S
 
 if TYPE_CHECKING:
     from sleepjax.scoring.staging import Stager
@@ -41,56 +55,60 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    recordings = list(dict.fromkeys(path for given in args.recordings for path in _expand(given)))
-    if args.reference and (len(recordings) > 1 or not args.report):
-        raise InputError("--reference needs --report and a single recording.")
-    outputs = _outputs(recordings, args)
+    paths = list(dict.fromkeys(path for given in args.recordings for path in _expand(given)))
     tune_for_scoring()
     from sleepjax.scoring.staging import load
 
     stager, failures = load(args.model), 0
-    for recording, output in zip(recordings, outputs, strict=True):
+    nights = sort_into_nights(paths, Choice(args.channel or (), stager.trained.info.input.channels))
+    outputs = _outputs(nights, args)
+    if args.reference and (sum(map(len, outputs)) > 1 or not args.report):
+        raise InputError("--reference needs --report, and one night that is written to one file.")
+    for files, targets in zip(nights, outputs, strict=True):
         try:
-            _score(stager, recording, output, args)
+            _score(stager, files, targets, args)
         except BrokenPipeError:
             raise
         except (InputError, OSError) as error:
             print_error(error)
             failures += 1
-    if failures and len(recordings) > 1:
-        _log.info("%d of %d recordings were not scored.", failures, len(recordings))
+    if failures and len(nights) > 1:
+        _log.info("%d of %d recordings were not scored.", failures, len(nights))
     return 2 if failures else 0
 
 
 def _expand(path: Path) -> list[Path]:
     if not path.is_dir():
         return [path]
-    found = [file for file in sorted(path.rglob("*")) if is_recording(file)]
-    if not found:
+    files = sorted(path.rglob("*"))
+    arrays = [file for file in files if file.suffix.lower() == ".npz" and file.name[0] != "."]
+    if not (found := list(filter(is_recording, files)) or arrays):
         raise InputError(f"the folder {path} holds no recording. Give EDF files, or their folder.")
     return found
 
 
-def _outputs(recordings: list[Path], args: argparse.Namespace) -> list[Path | None]:
-    """Where each result goes; None is standard output."""
+def _outputs(nights: list[list[Path]], args: argparse.Namespace) -> list[list[Path | None]]:
+    """Where each night goes: to one file, to standard output (None), or to a file for each part."""
     output, suffix = Path(args.output or "."), f".{args.format or 'csv'}"
     if args.output == "-":
-        if len(recordings) > 1 or args.report or suffix != ".csv":
+        if len(nights) > 1 or args.report or suffix != ".csv":
             raise InputError("--output - takes one night as CSV, without a report. Name a folder.")
-        return [None]
+        return [[None]]
     if output.suffix and not output.is_dir() and not args.output.endswith("/"):
         known = output.suffix.lower() in ([suffix] if args.format else HYPNOGRAM_SUFFIXES)
-        if len(recordings) > 1 or not known:
+        if len(nights) > 1 or not known:
             raise InputError(
                 f"--output is {args.output!r}. Give a folder, ending in /, or for one night a "
                 f"file ending in {suffix if args.format else ', '.join(HYPNOGRAM_SUFFIXES)}."
             )
-        return [output]
+        return [[output]]
     if output.is_file():
         raise InputError(f"--output {output} is a file without a suffix. Give a folder.")
+    recordings = [path for files in nights for path in files]
     # Beside recordings, a result named like its night could be taken for it or for its scoring.
     beside = not args.output or any(r.parent.resolve() == output.resolve() for r in recordings)
-    return [output / f"{name}{'.stages' * beside}{suffix}" for name in _names(recordings)]
+    names = (f"{name}{'.stages' * beside}{suffix}" for name in _names(recordings))
+    return [[output / next(names) for _ in files] for files in nights]
 
 
 def _names(recordings: list[Path]) -> list[str]:
@@ -110,9 +128,13 @@ def _names(recordings: list[Path]) -> list[str]:
     return names
 
 
-def _score(stager: "Stager", path: Path, output: Path | None, args: argparse.Namespace) -> None:
-    report = output.with_suffix(".html") if output and args.report else None
-    for target in filter(None, (output, report)):
+def _score(
+    stager: "Stager", files: list[Path], outputs: list[Path | None], args: argparse.Namespace
+) -> None:
+    reports = [
+        output.with_suffix(".html") if output and args.report else None for output in outputs
+    ]
+    for target in filter(None, (*outputs, *reports)):
         given = args.reference and target.resolve() == args.reference.resolve()
         if target.exists() and (is_recording(target) or given):
             raise InputError(f"{target} is a recording or a scoring. Choose another --output.")
@@ -120,8 +142,43 @@ def _score(stager: "Stager", path: Path, output: Path | None, args: argparse.Nam
             raise InputError(f"{target} exists. Add --overwrite, or choose another --output.")
     from sleepjax.scoring.inputs import read_for
 
-    recording = read_for(stager.trained, path, args.channel, unit=args.unit)
-    scored, page = stager.predict(recording), ""
+    recording = read_for(stager.trained, files, args.channel, unit=args.unit)
+    if len(files) > 1:
+        hint = " For one result, give only them, with --output NIGHT.csv." * (len(outputs) > 1)
+        _log.info("%s: these %d files are one night.%s", recording.name, len(files), hint)
+    scored = stager.predict(recording)
+    results = _by_part(recording, scored, files) if len(outputs) > 1 else [(recording, scored)]
+    for (part, stages), output, report in zip(results, outputs, reports, strict=True):
+        if len(stages):
+            _write(part, stages, output, report, args)
+        else:
+            _log.info("%s: no whole epoch starts in it, so it has no result.", part.name)
+
+
+def _by_part(
+    night: Recording, scored: Hypnogram, files: list[Path]
+) -> Iterator[tuple[Recording, Hypnogram]]:
+    """The epochs that start in each file, on its own clock, with the signal that they span."""
+    parts = [open_signals(file) for file in files]
+    for part, start_s in zip(parts, part_starts_s(parts), strict=True):
+        first, stop = (math.ceil(s / EPOCH_S - 1e-6) for s in (start_s, start_s + part.duration_s))
+        signal = night.signal[
+            round(start_s * night.rate_hz) : round(stop * EPOCH_S * night.rate_hz)
+        ]
+        yield (
+            replace(night, signal=signal, start=part.start, name=part.name),
+            replace(scored[first:stop], start=part.start, onset_s=first * EPOCH_S - start_s),
+        )
+
+
+def _write(
+    recording: Recording,
+    scored: Hypnogram,
+    output: Path | None,
+    report: Path | None,
+    args: argparse.Namespace,
+) -> None:
+    page = ""
     if report:
         from sleepjax.reports.pages.night_page import night_report
 

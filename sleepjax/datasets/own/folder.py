@@ -1,7 +1,11 @@
 """A user's own recordings and hypnograms: in a manifest, in a BIDS tree, or paired by name."""
 
+import logging
 import os
+import warnings
 from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from fnmatch import fnmatchcase
 from functools import partial
 from pathlib import Path
@@ -13,12 +17,18 @@ from sleepjax.datasets.contract import Cohort, Night
 from sleepjax.datasets.labelled import Reader
 from sleepjax.datasets.own.manifests import Entry, read_manifest
 from sleepjax.datasets.own.pairing import is_bids, pair_bids, pair_by_name
-from sleepjax.datasets.own.subjects import subjects_of
+from sleepjax.datasets.own.subjects import known_subject, subjects_of
 from sleepjax.datasets.sources import named_file, source_folder, walk
-from sleepjax.errors import InputError
-from sleepjax.io import is_recording
+from sleepjax.errors import InputError, some, warn
+from sleepjax.io import is_recording, read_hypnogram
+from sleepjax.io.scorings.provenance import written_by_model
+from sleepjax.io.signals.choice import Choice
 from sleepjax.io.signals.epochs import Epochs
+from sleepjax.io.signals.opening import open_signals, sort_into_nights
+from sleepjax.io.signals.parts import common_name
 
+_log = logging.getLogger(__name__)
+_SHOWN = 8
 _EXPECTED = (
     "Give each recording one hypnogram of the same name (night1.edf and night1.csv), or pair them "
     "in a manifest.csv with the columns night, subject, signal and labels."
@@ -30,12 +40,16 @@ _NOT_RAW = {"derivatives", "sourcedata"}  # Folders of a BIDS tree.
 
 def _nights(spec: DataSpec) -> list[Night]:
     def read(entry: Entry) -> tuple[Epochs, np.ndarray]:
-        return Reader().read(spec, entry.signal, entry.labels, _EXPECTED)
+        signals = open_signals([entry.signal, *entry.later_parts], spec.channels)
+        reader = Reader(model_labels=entry.listed)
+        return reader.read(spec, entry.signal, entry.labels, _EXPECTED, signals)
 
-    return own_nights(spec, listed_entries(spec, _EXPECTED, partial(_discover, spec)), read)
+    entries = listed_entries(spec, _EXPECTED, partial(_discover, spec))
+    _tell_pairs([entry for entry in entries if not entry.listed])
+    return nights_of(spec, entries, read)
 
 
-def own_nights(
+def nights_of(
     spec: DataSpec, entries: Sequence[Entry], read: Callable[[Entry], tuple[Epochs, np.ndarray]]
 ) -> list[Night]:
     """Gives each entry its subject and its files."""
@@ -78,12 +92,70 @@ def _discover(spec: DataSpec) -> list[Entry]:
     signals = [path for path in files if is_recording(path)]
     if not signals:
         raise InputError(f"data.source {spec.source!r} holds no recording. {_EXPECTED}")
-    others = sorted(set(files) - set(signals))
+    others = [path for path in sorted(set(files) - set(signals)) if not _is_side_file(path)]
     if raw := [s for s in signals if is_bids(s) and not _NOT_RAW & {*s.relative_to(folder).parts}]:
         tables = (parent / "participants.tsv" for parent in raw[0].parents[:4])
         return pair_bids(wanted_files(raw, spec), others, next(filter(Path.is_file, tables), None))
-    wanted = set(wanted_files(signals, spec))
-    return [entry for entry in pair_by_name(folder, signals, others) if entry.signal in wanted]
+    wanted = wanted_files(signals, spec)
+    nights = sort_into_nights(wanted, Choice(spec.channels, spec.trained_channels))
+    no_eeg = {*wanted} - {path for parts in nights for path in parts}  # They may be scorings.
+    pair = partial(
+        pair_by_name,
+        folder,
+        others=others + sorted(no_eeg),
+        holds_stages=partial(_holds_stages, spec),
+    )
+    signals = [path for path in signals if path not in no_eeg]
+    entries = {entry.signal: entry for entry in pair(signals)}
+    # Parts that have no scorings of their own may share one, named like the whole night.
+    wholes = {
+        parts[0]: parts[0].with_stem(common_name(parts))
+        for parts in nights
+        if parts[1:] and not any(entries[path].labels for path in parts[1:])
+    }
+    later = {path for parts in nights if parts[0] in wholes for path in parts[1:]}
+    renamed = [wholes.get(path, path) for path in signals if path not in later]
+    joined = {entry.signal: entry for entry in (pair(renamed) if wholes else ())}
+    found = []
+    for first, *rest in nights:
+        if first in wholes and (whole := joined[wholes[first]]).labels:
+            found.append(replace(whole, signal=first, later_parts=tuple(rest)))
+        else:  # Parts that are scored one by one are still of one person.
+            name = entries[first].night
+            subject = (known_subject(name) or name) if rest else ""
+            found += [replace(entries[path], subject=subject) for path in (first, *rest)]
+    return found
+
+
+def _is_side_file(path: Path) -> bool:
+    headers = (path.with_suffix(suffix) for suffix in (".hea", ".vhdr", ".set"))
+    return path.suffix.lower() in _SIDE_FILES and any(map(Path.is_file, headers))
+
+
+def _holds_stages(spec: DataSpec, path: Path) -> bool:
+    """Digits count under any scheme, so that a lack of one is reported when the night is read."""
+    read = partial(
+        read_hypnogram, epoch_s=spec.label_epoch_s or None, column=spec.stage_column or None
+    )
+    for scheme in (spec.scheme or None, "rk", "aasm"):
+        with suppress(InputError), warnings.catch_warnings(action="ignore"):
+            return bool((read(path, scheme=scheme).stages >= 0).any())
+    return False
+
+
+def _tell_pairs(entries: Sequence[Entry]) -> None:
+    pairs = [f"{e.signal.name} with {e.labels[0].name}" for e in entries if len(e.labels) == 1]
+    if pairs:
+        more = f" and {len(pairs) - _SHOWN} more" * (len(pairs) > _SHOWN)
+        _log.info("Paired %s%s.", ", ".join(pairs[:_SHOWN]), more)
+    passed_over = {p: written_by_model(p) for entry in entries for p in entry.passed_over}
+    if names := [path.name for path, by_model in passed_over.items() if not by_model]:
+        _log.info("Passed over, as worse named or without stages: %s.", some(names, _SHOWN))
+    if names := [path.name for path, by_model in passed_over.items() if by_model]:
+        warn(
+            f"passed over, as a model wrote them: {some(names, _SHOWN)}. They count as labels only "
+            "if a manifest names them, or once a person has corrected them."
+        )
 
 
 def wanted_files(signals: Sequence[Path], spec: DataSpec) -> list[Path]:
@@ -99,10 +171,11 @@ def wanted_files(signals: Sequence[Path], spec: DataSpec) -> list[Path]:
 
 def _files(entry: Entry) -> tuple[Path, ...]:
     """With the files that hold a header's samples, and the BIDS sidecars that define codes."""
-    side = [entry.signal.parent / f"{entry.signal.stem}{suffix}" for suffix in _SIDE_FILES]
+    signals = (entry.signal, *entry.later_parts)
+    side = [path.parent / f"{path.stem}{suffix}" for path in signals for suffix in _SIDE_FILES]
     for labels in (path for path in entry.labels if path.stem.endswith("_events")):
         side += sorted(path for up in labels.parents[:4] for path in up.glob("*events.json"))
-    return (entry.signal, *entry.labels, *filter(os.path.isfile, side))
+    return (*signals, *entry.labels, *filter(os.path.isfile, side))
 
 
 COHORT = Cohort(_nights)

@@ -3,7 +3,8 @@
 import os
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from sleepjax.errors import InputError, warn
@@ -19,23 +20,33 @@ _MANIFEST_COLUMNS = {
     "signal": r"(signal|recording|psg|edf|npz)s?(file|path)?|file(name|path)?|path",
     "labels": r"(label|hypnogram|scoring|stage|annotation)s?(file|path)?",
 }
+_QUOTED = re.compile(r'(?:^|(?<=[,;\t|])) *+"(?:[^"]++|"")*+"(?= *(?:[,;\t|]|$))', re.MULTILINE)
 _MAX_NAME_BYTES = 200
 
 
 @dataclass(frozen=True)
 class Entry:
-    """One of a user's nights. The subject is empty if only its name can tell."""
+    """One of a user's nights. The subject is empty if only its name can tell.
+
+    Attributes:
+        passed_over: The other files that are named as if they were its labels.
+        later_parts: The files that continue `signal`.
+        listed: Whether a manifest names its labels, which may then be a model's.
+    """
 
     night: str
     subject: str
     signal: Path
     labels: tuple[Path, ...]
+    passed_over: tuple[Path, ...] = ()
+    later_parts: tuple[Path, ...] = ()
+    listed: bool = False
 
 
 def read_manifest(path: Path, folder: Path, discover: Callable[[], list[Entry]]) -> list[Entry]:
     """A manifest's nights. Paths count from its own folder, or failing that from `folder`.
 
-    One that only says whose each night is leaves it to `discover` to find the files.
+    What it has no column for, the signals or their labels, is left to `discover`.
     """
     table = _read_table(path)
     forms = [("signal", "labels"), ("signal", "subject"), ("signal", "night"), ("night", "subject")]
@@ -49,29 +60,35 @@ def read_manifest(path: Path, folder: Path, discover: Callable[[], list[Entry]])
         warn(f"{path.name}: the row {comment[0]!r} is skipped, because it starts with '#'.")
     entries: list[Entry] = []
     lines: dict[Path, int] = {}
-    found = [] if "signal" in next(iter(rows.values())) else discover()
-    named = {same_name(name): e for e in found for name in (e.night, e.signal.name)}
+    columns, found = next(iter(rows.values())).keys(), []
+    if not {"signal", "labels"} <= columns:
+        with suppress(*[InputError] * ("signal" in columns)):
+            found = discover()
+    by_name = {same_name(name): e for e in found for name in (e.night, e.signal.name)}
+    by_signal = {entry.signal.resolve(): entry for entry in found}
     for line, row in rows.items():
         where = f"{path.name}, line {line},"
         for column in sorted({"signal", "subject"} & {c for c, cell in row.items() if not cell}):
             raise InputError(f"{where} has no {column}. Fill it in, or remove the row.")
-        listed = row.get("signal") or row["night"]
+        cell = row.get("signal") or row["night"]
         if "signal" in row:
-            cells = filter(None, (listed, row.get("labels")))
-            signal, *labels = (_locate(cell, path.parent, folder) for cell in cells)
+            signal = _locate(cell, path.parent, folder)
+            entry = by_signal.get(signal.resolve()) if by_signal else None
             night = _file_name(row.get("night") or signal.stem, where)
-        elif entry := named.get(same_name(listed)):
-            night, signal, labels = entry.night, entry.signal, list(entry.labels)
-        else:
+            entry = replace(entry or Entry("", "", signal, ()), night=night)
+        elif not (entry := by_name.get(same_name(cell))):
             raise InputError(
-                f"{where} lists the night {listed!r}, but no file is named so; one is "
+                f"{where} lists the night {cell!r}, but no file is named so; one is "
                 f"{found[0].night!r}. Correct it, or add a column signal with each file's path."
             )
-        if lines.setdefault(signal, line) != line:
+        if row.get("labels"):
+            labels = (_locate(row["labels"], path.parent, folder),)
+            entry = replace(entry, labels=labels, passed_over=(), listed=True)
+        if lines.setdefault(entry.signal, line) != line:
             raise InputError(
-                f"{where} lists {listed!r} as line {lines[signal]} does. Keep one of them."
+                f"{where} lists {cell!r} as line {lines[entry.signal]} does. Keep one of them."
             )
-        entries.append(Entry(night, row.get("subject", ""), signal, tuple(labels)))
+        entries.append(replace(entry, subject=row.get("subject", "")))
     _refuse_two_spellings(path, [entry.subject for entry in entries])
     return entries
 
@@ -109,6 +126,7 @@ def _read_table(path: Path) -> spreadsheets.Table:
         table = spreadsheets.sheet_table(path.read_bytes(), path.name)
     else:
         text = spreadsheets.decode_text(path.read_bytes()) or ""
+        text = _QUOTED.sub(lambda cell: cell[0].replace("\n", " "), text)  # A note of two lines.
         table = spreadsheets.text_table(re.sub(r"\Asep=.\n", "\n", text), path.name)
     if not table.rows:
         raise InputError(f"{path.name} holds no table. Save it as CSV, plain text or xlsx.")

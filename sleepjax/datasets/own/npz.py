@@ -12,7 +12,7 @@ import numpy as np
 from sleepjax.config.data import DataSpec
 from sleepjax.datasets.contract import Cohort, Night
 from sleepjax.datasets.labelled import Reader
-from sleepjax.datasets.own.folder import listed_entries, own_nights, wanted_files
+from sleepjax.datasets.own.folder import listed_entries, nights_of, wanted_files
 from sleepjax.datasets.own.manifests import Entry
 from sleepjax.datasets.sources import source_folder, walk
 from sleepjax.errors import InputError, warn
@@ -34,7 +34,7 @@ def _nights(spec: DataSpec) -> list[Night]:
             opened.append(open_npz(entry.signal))
     labelled = (s.labels for s in opened if s.labels != numbered_labels(len(s.labels)))
     read = partial(_read, spec, _usual_row_s(opened), next(labelled, []))
-    return own_nights(spec, entries, read)
+    return nights_of(spec, entries, read)
 
 
 def _discover(spec: DataSpec) -> list[Entry]:
@@ -67,7 +67,9 @@ def _read(
         raise untrue_rate(signals.name, signals.row_s, signals.channels[0].rate_hz, row_s)
     if not spec.channels and not spec.trained_channels:
         spec = replace(spec, channels=tuple(in_order_of(first, signals)))
-    return Reader().read(spec, entry.signal, entry.labels, _EXPECTED, signals)
+    return Reader(model_labels=entry.listed).read(
+        spec, entry.signal, entry.labels, _EXPECTED, signals
+    )
 
 
 COHORT = Cohort(_nights)

@@ -16,7 +16,7 @@ import numpy as np
 
 from sleepjax.errors import InputError, warn
 from sleepjax.io.clock import UNDATED, full_year
-from sleepjax.io.limits import check_duration, check_size
+from sleepjax.io.limits import check_duration, check_size, first_bytes
 from sleepjax.io.signals.header import ChannelInfo, Signals, from_24_bits
 
 _FIELD_BYTES = {
@@ -96,6 +96,7 @@ def open_edf(path: Path) -> Signals:
         duration_s,
         header.start and header.start + timedelta(seconds=first_s),
         lambda channel, factor: _load(header, indices[channel], factor, onsets_s),
+        person=_text(first_bytes(path)[8:88]),
     )
 
 

@@ -32,6 +32,7 @@ class Signals:
         load: Takes a channel's index and a factor, and returns the samples in the channel's unit
             times that factor, as float32 with NaN in gaps.
         row_s: As in a `Recording`.
+        person: Who was recorded, in the file's own words.
     """
 
     name: str
@@ -41,6 +42,7 @@ class Signals:
     start: datetime | None
     load: Callable[[int, float], np.ndarray]
     row_s: float = EPOCH_S
+    person: str = ""
 
     @property
     def labels(self) -> list[str]:
