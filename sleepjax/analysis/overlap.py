@@ -1,7 +1,5 @@
 """Two scorings of one night, put on the same epochs."""
 
-from dataclasses import replace
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -30,7 +28,7 @@ def on_clock_of(reference: Hypnogram, scored: Hypnogram) -> Hypnogram:
     """
     span_s = scored.onset_s + EPOCH_S * len(scored.stages)
     later_s = seconds_after(reference.start, scored.start, "the scored night", span_s)
-    return replace(reference, start=scored.start, onset_s=reference.onset_s + later_s)
+    return reference._counted_from(scored.start, later_s)
 
 
 def on_epochs_of(reference: Hypnogram, scored: Hypnogram) -> np.ndarray:

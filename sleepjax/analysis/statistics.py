@@ -1,7 +1,6 @@
 """Sleep statistics of one night. docs/statistics.md defines each figure."""
 
-import math
-from datetime import datetime, time
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,51 +9,37 @@ from numpy.typing import ArrayLike
 from sleepjax.analysis.metrics import confusion_matrix, defined, ratio
 from sleepjax.analysis.overlap import stage_codes
 from sleepjax.errors import InputError, warn
-from sleepjax.io.clock import UNDATED
+from sleepjax.io.clock import Moment
 from sleepjax.io.scorings.hypnogram import Hypnogram
 from sleepjax.stages import EPOCH_S, REM, STAGES, UNSCORED, W
 
-Moment = float | time | datetime
-_DAY_S = 86_400
 _EPOCH_MIN = EPOCH_S / 60
-
-
-def _seconds(moment: Moment, what: str, start: datetime | None, after_s: float) -> float:
-    """A moment in seconds from `start`. A time of day is its first occurrence from `after_s`."""
-    if not isinstance(moment, time | datetime):
-        if isinstance(moment, int | float | np.number) and math.isfinite(moment):
-            return float(moment)
-        raise InputError(f"{what} is {moment!r}. Give seconds, a datetime.time or a datetime.")
-    if start is None:
-        raise InputError(
-            f"{what} is the clock time {moment}, but the hypnogram has no start time. Give it in "
-            "seconds from the start, or state the start with --start."
-        )
-    dated = moment if isinstance(moment, datetime) else datetime.combine(start.date(), moment)
-    seconds = (dated.replace(tzinfo=None) - start.replace(tzinfo=None)).total_seconds()
-    if isinstance(moment, datetime) and start.date() != UNDATED.date():
-        return seconds
-    return after_s + (seconds - after_s) % _DAY_S
 
 
 def _in_bed(night: Hypnogram, lights_off: Moment | None, lights_on: Moment | None) -> slice:
     """The epochs whose middle lies between the lights; by default, first to last scored."""
-    begin_s, end_s = night.onset_s, night.onset_s + EPOCH_S * len(night.stages)
     scored = np.flatnonzero(night.stages != UNSCORED)
-    first, stop = (scored[0], scored[-1] + 1) if len(scored) else (0, len(night.stages))
-    off_s, on_s = begin_s + EPOCH_S * first, begin_s + EPOCH_S * stop
-    if lights_off is None and lights_on is None:
-        return slice(int(first), int(stop))
-    if lights_off is not None:  # A time of day that the hypnogram does not span came before it.
-        off_s = _seconds(lights_off, "lights-off", night.start, min(begin_s, end_s - _DAY_S))
-    if lights_on is not None:
-        on_s = _seconds(lights_on, "lights-on", night.start, off_s)
-    first, stop = (math.ceil((s - begin_s) / EPOCH_S - 0.5) for s in (off_s, on_s))
-    inside = slice(max(first, 0), min(stop, len(night.stages)))
+    whole = slice(int(scored[0]), int(scored[-1]) + 1) if len(scored) else slice(0, len(night))
+    given = lights_off, lights_on
+    off, on = (
+        mark if own is None else own for own, mark in zip(given, night.lights_s, strict=True)
+    )
+    if off is None and on is None:
+        return whole
+    off_s, on_s = night._seconds_between(
+        night.onset_s + EPOCH_S * whole.start if off is None else off,
+        night.onset_s + EPOCH_S * whole.stop if on is None else on,
+        ("lights-off", "lights-on"),
+    )
+    first, stop = night._epoch_after(off_s), night._epoch_after(on_s)
+    inside = slice(max(first, 0), min(stop, len(night)))
     spans = (
         f"lights-off is at {off_s:g} s and lights-on at {on_s:g} s, and the hypnogram runs from "
-        f"{begin_s:g} to {end_s:g} s"
+        f"{night.onset_s:g} to {night.onset_s + EPOCH_S * len(night):g} s"
     )
+    if inside.start >= inside.stop and given == (None, None):
+        warn(f"{spans}, so the file's markers of the lights are not used.")
+        return whole
     if inside.start >= inside.stop:
         raise InputError(f"{spans}, so no epoch lies between the lights. Check both times.")
     if inside != slice(first, stop):
@@ -89,9 +74,10 @@ def sleep_statistics(
 
     Args:
         hypnogram: A Hypnogram, or one stage code per epoch.
-        lights_off: When the time in bed begins: seconds from the start, a `datetime`, or a
-            `time` of day. By default, at the first scored epoch.
-        lights_on: When it ends. By default, after the last scored epoch.
+        lights_off: When the time in bed begins: a clock time such as `"22:30"`, a `time`, a
+            `datetime`, or seconds from the start. By default the hypnogram's own marker, or else
+            the first scored epoch.
+        lights_on: When it ends. By default its marker, or else after the last scored epoch.
 
     Returns:
         Figures whose names end in their unit; efficiency and shares are fractions. Those in
@@ -103,7 +89,7 @@ def sleep_statistics(
     """
     codes = stage_codes(hypnogram, "the hypnogram")
     timed = hypnogram if isinstance(hypnogram, Hypnogram) else Hypnogram(codes)
-    in_bed = _in_bed(Hypnogram(codes, None, timed.start, timed.onset_s), lights_off, lights_on)
+    in_bed = _in_bed(replace(timed, stages=codes), lights_off, lights_on)
     stages, begin_s = codes[in_bed], float(timed.onset_s + EPOCH_S * in_bed.start)
     minutes = _EPOCH_MIN * np.bincount(stages[stages != UNSCORED], minlength=len(STAGES))
     if not minutes.any():  # With nothing scored, the sleep is unknown rather than none.

@@ -16,7 +16,11 @@ DAY_S = 86_400
 _DAY_ZERO = datetime(1899, 12, 30)  # Of a spreadsheet's dates.
 _CLOCK = re.compile(
     r"(?:(\d{1,4})[-/. ](\d\d?|[a-z]{3})[a-z]*[-/. ](\d{1,4})[ t,-]+)?"
-    r"(\d\d?)(?::(\d\d)|[:.](\d\d)[:.](\d\d(?:[.,]\d+)?))\s*(?:([ap])\.?m\.?)?(?:z|[+-]\d\d:?\d\d)?"
+    r"(\d\d?)(?::(\d\d)|[:.](\d\d)[:.](\d\d(?:[.,]\d+)?))\s*(?:([ap])\.?m\.?)?"
+    r"(?:z|(?: ?(?:utc|gmt))?(?:[+-]\d\d(?::?\d\d)?)?)"
+)
+_ZONE = re.compile(
+    r":\d\d(?:[.,]\d+)? ?(?:[ap]m ?)?(?:(?:utc|gmt)?([+-])(\d\d):?(\d\d)?|z|utc|gmt)\b"
 )
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
@@ -65,15 +69,40 @@ def read_times(texts: Sequence[str], near: datetime | None, name: str) -> list[d
     times = to_datetimes(clocks, near)
     if all(text.count(":") == 1 and t.second == 0 for text, t in zip(texts, times, strict=True)):
         steps = Counter((b - a).total_seconds() for a, b in itertools.pairwise(times))
-        if steps and clocks[0][0] is None and steps.most_common(1)[0][0] == 1800:
+        halves_only = len(times) > 3 and not any(step % 1800 for step in steps)
+        if steps and clocks[0][0] is None and (steps.most_common(1)[0][0] == 1800 or halves_only):
             raise InputError(f"{name}: {texts[1]!r} could be hh:mm or mm:ss. Write hh:mm:ss.")
         if steps[0] and abs(steps[0] - steps[60]) <= 1:  # A spreadsheet dropped the seconds.
             halves = [i > 0 and t == times[i - 1] for i, t in enumerate(times)]
             halves[0] = times[0] != times[1]
             return [t + timedelta(seconds=30 * half) for t, half in zip(times, halves, strict=True)]
-    zones = [re.search(r":\d\d(?:[.,]\d+)? ?([+-])(\d\d):?(\d\d)$", text) for text in texts]
-    east = [int(f"{z[1]}1") * (60 * int(z[2]) + int(z[3])) if z else 0 for z in zones]
+    east = [zone_of(text) or 0 for text in texts]
     return [t - timedelta(minutes=e - east[0]) for t, e in zip(times, east, strict=True)]
+
+
+def zone_of(text: str) -> int | None:
+    """The minutes east of UTC that a clock time states, if it does."""
+    if not (zone := _ZONE.search(text.lower())):
+        return None
+    return int(f"{zone[1]}1") * (60 * int(zone[2]) + int(zone[3] or 0)) if zone[1] else 0
+
+
+def check_zone(name: str, text: str, start: datetime, near: datetime | None) -> None:
+    """Speaks up if a scoring's time zone may not be that of the recording, which states none.
+
+    `text` is its first time and that column's title, and `near` the recording's start.
+    """
+    east = 0 if re.search("(?i)utc|gmt", text) and not zone_of(text) else zone_of(text)
+    if east is None:
+        return
+    zone = f"UTC{'-+'[east > 0]}{abs(east) // 60:02}:{abs(east) % 60:02}" if east else "UTC (Z)"
+    apart = near is not None and abs(_within_half_a_day((start - near).total_seconds())) > 1500
+    problem = f"{name} gives its times in the time zone {zone}, from {start:%H:%M:%S}"
+    problem += f", and the recording starts at {near:%H:%M:%S}" if near else ""
+    if apart and not east:
+        raise InputError(f"{problem}. Write them in the recording's local time, without a zone.")
+    if apart or not east:
+        warn(f"{problem}. They are used as written: check that the lab's clocks are in that zone.")
 
 
 def from_serial(days: float) -> str:
@@ -123,7 +152,7 @@ def parse_moment(text: str, near: datetime | None = None) -> time | datetime | N
     if clock is None or clock[1] > DAY_S or re.search(r":[6-9]\d", text):
         return None
     moment = to_datetimes([clock], near)[0]
-    if clock[0] is None:
+    if clock[0] is None or moment.year <= 1900:  # A spreadsheet's time has a date of its own.
         return moment.time()
     return None if moment.date() == UNDATED.date() else moment
 

@@ -14,12 +14,12 @@ MAX_LINE_CHARACTERS = 500_000
 MAX_COLUMNS = 1000
 
 
-def check_duration(name: str, duration_s: float) -> None:
+def check_duration(name: str, duration_s: float, advice: str = "") -> None:
     """Refuses a recording or a scoring that spans more than `MAX_DAYS`."""
     if not duration_s <= MAX_DAYS * 86_400:
         raise InputError(
             f"{name} spans {duration_s / 86_400:.4g} days, and the limit is {MAX_DAYS}. "
-            "Check its times, or split it."
+            f"{advice or 'Check its times, or split it.'}"
         )
 
 

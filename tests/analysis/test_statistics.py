@@ -77,7 +77,7 @@ def test_lights_off_before_the_hypnogram_is_not_on_the_next_evening():
         (NIGHT, (480, 120), "no epoch lies between the lights"),
         (NIGHT, (9000, None), "lights-off is at 9000 s"),
         (NIGHT, (float("nan"), None), "lights-off is nan"),
-        (NIGHT, (None, "7:00"), "lights-on is '7:00'"),
+        (NIGHT, (None, "dawn"), "lights-on is 'dawn'"),
         (STAGES, (time(23), None), "no start time"),
     ],
 )

@@ -87,5 +87,5 @@ TEXTS = {
     "nsrr": [files.nsrr_xml([("", "Recording Start Time", 0, 270), ("Arousals|", "A|1", 30, 30),
                              ("Stages|Stages", "Wake|0", 0, 60),
                              *(("Stages|Stages", f"x|{RK[i]}", 30 * i, 30) for i in range(2, 9))])],
-    "dod": [json.dumps(STAGES)],
+    "json": [json.dumps(NAMES)],
 }  # fmt: skip

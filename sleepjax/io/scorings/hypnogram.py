@@ -91,7 +91,8 @@ class Hypnogram:
         >>> Hypnogram(np.array([0, 1, 2, 3])).between(30, 90).names
         ['N1', 'N2']
         """
-        first, stop = self._epochs_between(begin, end, ("the beginning", "the end"))
+        span_s = self._seconds_between(begin, end, ("the beginning", "the end"))
+        first, stop = map(self._epoch_after, span_s)
         return self[max(first, 0) : max(stop, 0)]
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
@@ -162,15 +163,19 @@ class Hypnogram:
         off_s, on_s = (None if at_s is None else at_s + later_s for at_s in self.lights_s)
         return replace(self, start=start, onset_s=self.onset_s + later_s, lights_s=(off_s, on_s))
 
-    def _epochs_between(
+    def _seconds_between(
         self, begin: Moment | None, end: Moment | None, names: tuple[str, str]
-    ) -> tuple[int, int]:
-        """The first epoch whose middle is after each moment. Either may lie outside the night."""
+    ) -> tuple[float, float]:
+        """Two moments in seconds from `start`. Either may lie outside the night."""
         begin_s, end_s = self.onset_s, self.onset_s + EPOCH_S * len(self)
         if begin is not None:  # A time of day outside the night is on the side that it is nearer.
             earliest_s = begin_s - max(0, DAY_S - (end_s - begin_s)) / 2
             begin_s = seconds_from(self.start, begin, names[0], earliest_s)
         if end is not None:
-            end_s = seconds_from(self.start, end, names[1], begin_s)
-        first, stop = (math.ceil((s - self.onset_s) / EPOCH_S - 0.5) for s in (begin_s, end_s))
-        return first, stop
+            after_s = begin_s if begin is not None else begin_s - max(0, DAY_S - end_s) / 2
+            end_s = seconds_from(self.start, end, names[1], after_s)
+        return begin_s, end_s
+
+    def _epoch_after(self, at_s: float) -> int:
+        """The first epoch whose middle is not before a time."""
+        return math.ceil((at_s - self.onset_s) / EPOCH_S - 0.5)

@@ -1,7 +1,6 @@
 """Reading a hypnogram, whatever its format."""
 
 import json
-import logging
 import os
 import re
 from collections.abc import Iterable
@@ -18,11 +17,17 @@ from sleepjax.io.scorings.bids import declared_levels
 from sleepjax.io.scorings.hypnogram import Hypnogram
 from sleepjax.io.scorings.labels import Labels, place
 from sleepjax.io.scorings.stage_names import Scheme
-from sleepjax.io.scorings.table_stages import table_labels
+from sleepjax.io.scorings.tables.layout import table_labels
 from sleepjax.io.scorings.xml_formats import xml_labels
 from sleepjax.io.signals import edf, mne_formats, wfdb_formats
+from sleepjax.stages import EPOCH_S
 
-_log = logging.getLogger(__name__)
+# What a folder is searched for. A file that is named is read by its content.
+READ_SUFFIXES = {".an", ".annot", ".csv", ".eannot", ".edf", ".hyp", ".ids", ".json", ".rml", ".st"}
+READ_SUFFIXES |= {".tsv", ".txt", ".xlsx", ".xml"}
+_DREEM = re.compile(
+    r"[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}|dreem|(?<![a-z])dod[oh]?(?![a-z])|scorer_\d"
+)
 
 
 def read_hypnogram(
@@ -56,16 +61,15 @@ def read_hypnogram(
         found = Labels(list(map(str, source.description)), source.onset, source.duration, origin)
     elif isinstance(source, Iterable) and getattr(source, "ndim", 1) == 1:
         items = list(source)
-        codes = not all(isinstance(item, str) for item in items)
-        found = Labels([str(item) for item in items], scheme="aasm" if codes else None)
+        if scheme is None and not all(isinstance(item, str) for item in items):
+            scheme = "aasm"
+        found = Labels([str(item) for item in items], epoch_s=EPOCH_S)
     else:
         raise InputError(
             f"this {type(source).__name__} is not a hypnogram. Give a path, mne.Annotations or a "
             "flat sequence of stages."
         )
-    if isinstance(found, Hypnogram):
-        return found
-    hypnogram = place(found, name, scheme, epoch_s)
+    hypnogram = found if isinstance(found, Hypnogram) else place(found, name, scheme, epoch_s)
     return replace(hypnogram, start=None) if hypnogram.start == UNDATED else hypnogram
 
 
@@ -75,14 +79,13 @@ def _read_file(
     head, name = first_bytes(path), path.name
     if edf.is_edf(head):
         notes, origin = edf.read_annotations(path)
-        onsets, durations, texts = ([note[i] for note in notes] for i in range(3))
-        return Labels(texts, onsets, durations, origin, source=provenance.source_of_edf(path))
+        return replace(_noted(notes, origin), source=provenance.source_of_edf(path))
+    if b"Data Exchange Marker File" in head[:80]:
+        path = path.with_suffix(".vhdr")  # It has the rate at which the markers count.
+        head = first_bytes(path)
     if format_name := mne_formats.mne_format(path, head):
         raw = mne_formats.read_raw(path, format_name)
-        marks = raw.annotations
-        texts = [str(text).removeprefix("Comment/") for text in marks.description]
-        onsets = marks.onset - raw.first_time
-        return Labels(texts, onsets, marks.duration, mne_formats.raw_start(raw))
+        return _noted(mne_formats.raw_notes(raw), mne_formats.raw_start(raw))
     check_size(name, path.stat().st_size)
     data = path.read_bytes()
     if head.startswith(b"\xd0\xcf\x11\xe0"):
@@ -92,9 +95,9 @@ def _read_file(
     elif (text := spreadsheets.decode_text(data)) is None:
         return _wfdb_labels(wfdb_formats.read_notes(path, data))
     elif text.lstrip().startswith("<"):
-        return xml_labels(text, name)
+        return xml_labels(text, name, start)
     elif re.match(r'\s*(\{|\[\s*(["\d\]-]|null|NaN))', text):
-        return _json_labels(text, name, scheme)
+        return _json_labels(text, path, scheme)
     elif listed := wfdb_formats.listed_notes(text):
         return _wfdb_labels(listed)
     else:
@@ -105,9 +108,13 @@ def _read_file(
     return _from_start(replace(labels, source=provenance.source_of_table(table)), start)
 
 
+def _noted(notes: list[tuple[float, float, str]], start: datetime | None) -> Labels:
+    return Labels([n[2] for n in notes], [n[0] for n in notes], [n[1] for n in notes], start)
+
+
 def _from_start(labels: Labels, start: datetime | None) -> Labels:
     """Counts clock times from the recording's start, if they plainly belong to that night."""
-    if start is None or labels.start is None or labels.onsets_s is None:
+    if start is None or labels.start is None or labels.onsets_s is None or labels.in_epochs:
         return labels
     dated = labels.start.date() != UNDATED.date()
     if UNDATED in (start, labels.start) or (
@@ -115,18 +122,23 @@ def _from_start(labels: Labels, start: datetime | None) -> Labels:
     ):
         return labels  # `align` knows the recording's length, and decides.
     offset_s = seconds_after(labels.start, start, "the recording")
-    return replace(labels, start=start, onsets_s=[onset + offset_s for onset in labels.onsets_s])
+    off_s, on_s = (None if at_s is None else at_s + offset_s for at_s in labels.lights_s)
+    onsets_s = [onset_s + offset_s for onset_s in labels.onsets_s]
+    return replace(labels, start=start, onsets_s=onsets_s, lights_s=(off_s, on_s))
 
 
 def _wfdb_labels(notes: list[tuple[float, str]]) -> Labels:
-    return Labels([word for _, word in notes], [onset for onset, _ in notes], scheme="rk")
+    words, onsets = [word for _, word in notes], [onset for onset, _ in notes]
+    return Labels(words, onsets, scheme="rk", fixed=True)
 
 
-def _json_labels(text: str, name: str, scheme: Scheme | None) -> Labels:
-    with parsing(name, "JSON"):
+def _json_labels(text: str, path: Path, scheme: Scheme | None) -> Labels:
+    with parsing(path.name, "JSON"):
         content = json.loads(text)
     if not isinstance(content, list) or any(isinstance(item, list | dict) for item in content):
-        raise InputError(f"{name} is JSON, but not a list of stages. Give one stage per epoch.")
-    if scheme is None and any(isinstance(item, int | float) for item in content):
-        _log.info("%s: reading a JSON list of digits as Dreem's, in which REM is 4.", name)
-    return Labels([str(item) for item in content], scheme="dod")
+        raise InputError(
+            f"{path.name} is JSON, but not a list of stages. Give one stage per epoch."
+        )
+    # Nothing in a list says whose digits they are, but Dreem's files are known by their names.
+    dreem = scheme is None and _DREEM.search("/".join(path.absolute().parts[-2:]).lower())
+    return Labels([str(item) for item in content], scheme="dod" if dreem else None)

@@ -7,7 +7,15 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from sleepjax.errors import InputError, warn
-from sleepjax.io.clock import DAY_S, UNDATED, clock_text, from_serial, parse_clock, to_datetimes
+from sleepjax.io.clock import (
+    DAY_S,
+    UNDATED,
+    check_zone,
+    clock_text,
+    from_serial,
+    parse_clock,
+    to_datetimes,
+)
 from sleepjax.io.limits import check_duration
 from sleepjax.io.scorings.hypnogram import MODEL, REVIEWED, SOURCES, Hypnogram
 from sleepjax.io.scorings.spreadsheets import Table, number, without_grouping
@@ -170,5 +178,6 @@ def stated_start(
             f"{name}: the clock time {cells[odd]!r} does not keep step with the onsets, as after a "
             "change of the clock. The onsets are used, counted from the first row's time."
         )
+    check_zone(name, texts[min(clocks)], times[0], near)
     dated = times[0].date() != UNDATED.date()
     return start if dated else datetime.combine(UNDATED, start.time())

@@ -34,6 +34,9 @@ _HUGE = 1e15  # Larger numbers are cut to this: still refused as times, but safe
 _MAX_CELLS = 10 * MAX_ROWS
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]$|N/[AD]$|NV$|##+$)")  # A failed formula keeps its row.
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*")
+_SPACED = (
+    r"^[+\d][\d.:]*(e[+-]\d+)? +\S|^\S+( +[\d.:]+){2}|(?i:^(?!stage|stad|nrem)\w+) +\d{2,}\.?\d*$"
+)
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d{1,2})?", re.IGNORECASE)
 
 
@@ -113,7 +116,7 @@ def read_table(path: Path) -> Table:
 def text_table(text: str, name: str) -> Table:
     """Splits text at tabs, semicolons, commas, bars or spaces: whichever most lines have."""
     _check_count(name, text.count("\n"), MAX_ROWS, "lines")
-    lines = text.split("\n")
+    lines = re.sub(r"\Asep=.\n", "\n", text).split("\n")  # Excel's note of the separator.
     _check_count(name, max(map(len, lines)), MAX_LINE_CHARACTERS, "characters in a line")
     filled = [line.strip() for line in lines if line.strip() and not line.lstrip().startswith("#")]
     sample = filled[-1 :: -(len(filled) // 200 + 1)]
@@ -122,7 +125,7 @@ def text_table(text: str, name: str) -> Table:
         return 2 * sum(bool(re.search(pattern, line)) for line in sample) >= len(sample)
 
     delimiter = next((mark for mark in "\t;,|" if in_most(re.escape(mark))), None)
-    if delimiter is None and in_most(r"^[+\d][\d.:]* +\S|^\S+( +[\d.:]+){2}"):
+    if delimiter is None and in_most(_SPACED):
         stage_words = re.compile(r"(?i)(?:sleep )?stage \S{1,4}(?!\S)|movement time|\S+")
         return _table(name, (stage_words.findall(line) for line in lines))
     if delimiter is None:  # This is how pandas writes a missing value in a lone column.

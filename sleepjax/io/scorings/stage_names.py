@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Collection, Mapping
 
-from sleepjax.errors import InputError, option
+from sleepjax.errors import InputError, option, warn
 from sleepjax.stages import N1, N2, N3, REM, UNSCORED, W
 
 Scheme = str | Mapping[int, int | str] | Mapping[str, int | str]
@@ -36,11 +36,21 @@ _WORDS = {
     N2: "(n|nrem|nonrem|s)(2|ii)",
     N3: "(n|nrem|nonrem|s)(3|4|34|iii|iv)|sws|slowwave|deep",
     REM: "r|rem|rapideyemovement|paradoxical|paradoxal",
-    UNSCORED: r"\?+|u|uns|unscored|unscorable|notscored|unstaged|unknown|undefined|indeterminate"
+    UNSCORED: r"\?+|u|uns|unscored|unscorable|notscored|unknown|undefined|indeterminate"
+    "|no(score|data|signal)|missing"
     "|m|mt|mvt|movement|movementtime|a|art|artefact|artifact|l|na|nan|none",
 }
 _NAMES = {code: re.compile(words) for code, words in _WORDS.items()}
 _FILLER = re.compile(r"sleep|schlaf|sommeil|stages?|stadium|stadio|stade|fase|etapa")
+_COARSE = re.compile(
+    r"(n|non|not)(rem)?|nr|light|core|quiet|active|transition(al)?|intermediate|drowsy|restless"
+    r"|(a|leicht|tief|half)?|[qai]s|leger|profond|(n|nrem|s)\d(or|and|to)?(n|nrem|s)?\d*|.*asleep.*"
+)
+_EVENT = re.compile(
+    r"arous|eveil|apn|hypop|desat|spo2|snor|limb|leg|plm|light|licht|position|supine|prone|left|right"
+    r"|start|stop|end$|record|spindle|complex|calib|imped|segment|comment|note|mark|stim|cardia"
+    r"|cap|rera|bad|boundary|inbed|onset"
+)
 _NUMERALS = {"i": "1", "ii": "2", "iii": "3", "iv": "4", "34": "3"}
 
 
@@ -54,9 +64,10 @@ def fold(text: str) -> str:
 @functools.lru_cache(maxsize=4096)
 def stage_of(text: str) -> int | None:
     """The stage that a text names, or None: for any other event, and for a bare digit."""
-    word, fillers = _FILLER.subn(
-        "", fold(re.split(r"@@|\||(?<=\w) ?\((?!\d|N\d|W|R)", text[:80])[0])
-    )
+    whole = fold(re.split(r"@@|\||(?<=\w) ?\((?!\d|N\d|W|R)", text[:80])[0])
+    word, fillers = _FILLER.subn("", whole)
+    if fillers and (word in ("no", "un", "notd", "und") or re.search(r"\w -\d$", text)):
+        return UNSCORED  # `No stage`, `Unstaged`, `Stage -1`.
     if word == "s0":
         return W
     if fillers and _NUMERALS.get(word, word) in ("0", "1", "2", "3", "4", "5"):
@@ -65,14 +76,24 @@ def stage_of(text: str) -> int | None:
 
 
 def claims_to_be_stage(text: str) -> bool:
-    """Whether a text is worded like a stage, as `Sleep stage N` is."""
-    return bool(re.match(r"(?i)(sleep[ _-]?)?stage[ _-]\w{1,5}$|(?-i:SLEEP-)", text))
+    """Whether a text that is none of ours is worded like a stage, as `NREM` and `Light` are."""
+    word = _FILLER.sub("", fold(text.partition("@@")[0]))
+    if re.match(r"(?i)(sleep[ _-]?)?stage[ _:-]+\w[\w /+-]{0,14}$|(?-i:SLEEP-)", text):
+        return True
+    return bool(_COARSE.fullmatch(word) and (word or re.search("(?i)sleep|schlaf", text)))
+
+
+def is_event(text: str) -> bool:
+    """Whether a text is plainly something else than a stage, as an arousal is."""
+    return bool(_EVENT.search(fold(text)))
 
 
 def digit_of(text: str) -> int | None:
-    """The whole number that a text is, also when a spreadsheet wrote it as `2.0`."""
-    match = re.fullmatch(r"([+-]?\d{1,9})(?:[.,]0*)?", text.strip().replace("−", "-"))
-    return int(match[1]) if match else None
+    """The whole number that a text is, also when it is written as `2.0` or `2.000e+00`."""
+    text = text.strip().replace("−", "-").replace(",", ".")
+    if not re.fullmatch(r"[+-]?\d{1,9}(\.0*|(\.\d*)?[eE][+-]0?0?\d)?", text):
+        return None
+    return int(float(text)) if float(text).is_integer() else None
 
 
 def is_label(text: str) -> bool:
@@ -103,6 +124,20 @@ def _resolve(scheme: Scheme) -> Mapping:
             )
         table[_key(key)] = code
     return table
+
+
+def combined(own: Scheme | None, given: Scheme | None, name: str, *, fixed: bool) -> Scheme | None:
+    """The scheme of a file that states its `own`. The user's wins, unless its own is `fixed`."""
+    if own is None or given is None:
+        return given if own is None else own
+    stated, asked = _resolve(own), _resolve(given)
+    if differing := [key for key in stated if asked.get(key, stated[key]) != stated[key]]:
+        winner = "Its format fixes them, so its own" if fixed else "The scheme's"
+        warn(
+            f"{name} gives the codes {differing} another meaning than {option('scheme')} does. "
+            f"{winner} are used."
+        )
+    return {**asked, **stated} if fixed else {**stated, **asked}
 
 
 def decode(

@@ -7,7 +7,7 @@ import numpy as np
 
 from sleepjax.errors import InputError
 from sleepjax.io import atomic
-from sleepjax.io.clock import clock_text
+from sleepjax.io.clock import DAY_S, clock_text
 from sleepjax.io.scorings.hypnogram import Hypnogram
 from sleepjax.io.scorings.provenance import EDF_MARK
 from sleepjax.io.scorings.scored_csv import csv_text, delimited, seconds_text
@@ -52,6 +52,8 @@ def _plain_text(hypnogram: Hypnogram) -> str:
     notes = {
         "start": hypnogram.start and clock_text(hypnogram.start),
         **{key: seconds_text(at_s) for key, at_s in times_s.items() if at_s is not None},
+        "epoch_length_s": str(EPOCH_S)
+        * (len(hypnogram) > DAY_S / EPOCH_S / 2),  # Or it is doubted.
         "source": hypnogram._source(),
     }
     comments = [f"# {key}: {text}" for key, text in notes.items() if text]

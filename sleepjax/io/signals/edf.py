@@ -8,7 +8,7 @@ channel depends on it.
 import math
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from pathlib import Path
 
@@ -119,8 +119,13 @@ def read_annotations(path: Path) -> tuple[list[tuple[float, float, str]], dateti
         ended = np.pad(block, ((0, 0), (0, 1))).tobytes()
         for entry in re.finditer(rb"[^\0]+", ended):
             onset_s = duration_s = math.nan
-            for part in entry[0].split(b"\x14"):
-                if timing := _TIMING.fullmatch(part + b"\x14"):  # Some writers omit the NUL.
+            parts = entry[0].split(b"\x14")
+            for i, part in enumerate(parts):
+                # Some writers omit the NUL before a time. Anywhere else, `+5` is a note's text.
+                timed = (
+                    i == 0 or b"\x15" in part or (not parts[i - 1] and any(parts[i + 1 : i + 2]))
+                )
+                if timed and (timing := _TIMING.fullmatch(part + b"\x14")):
                     onset_s, duration_s = float(timing[1]), _number(_text(timing[2] or b"0"))
                 elif part and not math.isnan(onset_s):
                     found.append((onset_s - first_s, duration_s, _text(part)))
@@ -169,7 +174,7 @@ def _read_header(path: Path) -> _Header:
         offsets.append(offsets[-1] + int(samples) * sample_bytes)
     held = (size - 256 * (n + 1)) // offsets[-1] if offsets[-1] else 0
     variant = _text(head[195:197]).upper()
-    return _Header(
+    header = _Header(
         path,
         kind + (variant if variant in ("+C", "+D") else ""),
         _start(head),
@@ -180,6 +185,21 @@ def _read_header(path: Path) -> _Header:
         fields,
         offsets,
     )
+    return _without_padding(header)
+
+
+def _without_padding(header: _Header) -> _Header:
+    """Leaves out records of zeros at the end of an EDF+ file, which have no time stamp."""
+    notes = header.indices(annotations=True)
+    if not notes or not header.records or next(_blocks(header, notes[0], header.records - 1)).any():
+        return header
+    stamped = np.concatenate([block.any(axis=1) for block in _blocks(header, notes[0])])
+    records = int(np.flatnonzero(np.r_[True, stamped])[-1])
+    signals = header.indices(annotations=False)
+    if any(block.any() for i in signals for block in _blocks(header, i, records)):
+        return header
+    promised = records if records <= header.promised_records <= header.records else None
+    return replace(header, records=records, promised_records=promised or header.promised_records)
 
 
 def _start(head: bytes) -> datetime | None:

@@ -31,7 +31,7 @@ def test_what_is_written_reads_back(tmp_path_factory, suffix, hypnogram):
     back = read_hypnogram(source)
     assert back.stages.tolist() == hypnogram.stages.tolist()
     assert back.onset_s == pytest.approx(hypnogram.onset_s, abs=1e-6)
-    assert back.start == (hypnogram.start if suffix in (".edf", ".csv", "mne") else None)
+    assert back.start == hypnogram.start
 
 
 def test_csv_keeps_probabilities_and_a_reference(tmp_path):

@@ -1,8 +1,4 @@
-"""Hypnograms in tables: finding the header and the column of stages.
-
-RemLogic, Dreem, Nox, Polyman, YASA, Luna, BIDS and home-made spreadsheets differ only in their
-titles, their column order and how they write time, so one reader serves them all.
-"""
+"""Finding a table's header, its column of stages, and what the lines above them state."""
 
 import logging
 import math
@@ -13,11 +9,13 @@ from dataclasses import replace
 from datetime import datetime
 
 from sleepjax.errors import InputError, option
-from sleepjax.io.clock import parse_clock, to_datetimes
+from sleepjax.io.clock import DAY_S, parse_clock, parse_moment, seconds_from, to_datetimes
 from sleepjax.io.scorings.labels import Labels
+from sleepjax.io.scorings.lights import OFF, ON
 from sleepjax.io.scorings.spreadsheets import Table, number
 from sleepjax.io.scorings.stage_names import (
     Scheme,
+    claims_to_be_stage,
     digit_of,
     fold,
     is_label,
@@ -25,13 +23,17 @@ from sleepjax.io.scorings.stage_names import (
     own_words,
     stage_of,
 )
-from sleepjax.io.scorings.table_times import role_of, timed_labels
+from sleepjax.io.scorings.tables.columns import role_of
+from sleepjax.io.scorings.tables.times import timed_labels
 from sleepjax.stages import EPOCH_S, UNSCORED
 
 _log = logging.getLogger(__name__)
 _STAGE_TITLE = re.compile(r".*(stag(e|ing)|stadi|stade|hypno|scor(e|ing)).*")
 _EVENT_TITLE = re.compile(r"event|evenement|ereignis|evento")
-_LABEL_TITLE = re.compile(r"labels?|annotations?|description|trialtype|class|value|state|code")
+_LABEL_TITLE = re.compile(
+    r"labels?|annotations?|description|trialtype|class|value|state|code|level"
+)
+_TOTAL = re.compile(r"(?im)^\W*(?:total|recording)?[ _]?(?:duration|length)\D{1,12}(\d[\d.,]*)$")
 _EPOCH_LENGTH = re.compile(
     r"(?:value per|epoch[ _]?(?:length|duration|size)[^\d\n]{0,14}|\brate:)\s?(\d+(?:[.,]\d+)?)"
     r"(?!\d| ?hz| ?min)",
@@ -47,6 +49,10 @@ def table_labels(
     levels: Mapping[str, Scheme],
 ) -> Labels:
     """The labels of a table. `levels` are the schemes that a sidecar declares, by column."""
+    starred = [row for row in table.rows[:50] if re.match(r"\*\w", row[0])]  # Visbrain's notes.
+    if starred and table.rows[: len(starred)] == starred:
+        rows, lines = table.rows[len(starred) :], table.lines[len(starred) :]
+        table = Table(table.name, rows, lines, table.comments + starred)
     cells = " ".join(table.rows[0]).split() if len(table.rows) == 1 else []
     if cells and all(is_label(cell) and abs(digit_of(cell) or 0) <= 10 for cell in set(cells)):
         table = replace(table, rows=[[cell] for cell in cells], lines=table.lines * len(cells))
@@ -65,22 +71,42 @@ def table_labels(
     stages |= set(texts) & set(declared or ())
     if not stages:
         return Labels(texts)
+    stages |= {text for text in set(texts) if claims_to_be_stage(text) and _title_rank(text) < 2}
     is_stage = [text in stages for text in texts]
-    labels = timed_labels(body, titles, stage, is_stage, near)
     above = table.comments + table.rows[: at + 1 + is_stage.index(True)]
     preamble = "\n".join(", ".join(row).rstrip(", ") for row in above[:200])
-    length = _EPOCH_LENGTH.search(preamble)
-    epoch_s = number(length[1]) if length else None
-    if (onset := re.search(r"# onset_s: (\S+)", preamble)) and labels.onsets_s is None:
-        onsets = [number(onset[1]) + i * EPOCH_S for i in range(len(labels.texts))]
-        labels = replace(labels, onsets_s=onsets, durations_s=[EPOCH_S] * len(onsets))
-    origin = re.search(r"# orig_time : (.+)", preamble)  # As MNE writes it.
-    if origin and (clock := parse_clock(origin[1])):
-        labels = replace(labels, start=to_datetimes([clock], near)[0])
+    total = _TOTAL.search(preamble)
+    labels = timed_labels(body, titles, stage, is_stage, near, number(total[1]) if total else None)
     bitbrain = fold(titles[stage]) in ("stagehum", "stageai") and "begsample" in map(fold, titles)
     if declared is None and bitbrain:
         declared = "ds005555"  # These columns are that data set's own.
-    return replace(labels, scheme=declared or legend(preamble), epoch_s=epoch_s)
+    return _with_preamble(replace(labels, scheme=declared or legend(preamble)), preamble, near)
+
+
+def _with_preamble(labels: Labels, preamble: str, near: datetime | None) -> Labels:
+    """Adds what the lines above a table state: the epoch's length, the start and the lights."""
+    if length := _EPOCH_LENGTH.search(preamble):
+        labels = replace(labels, epoch_s=number(length[1]))
+    pairs = re.findall(r"(?m)^#? ?([^\d:,=\n]{1,30}?) ?[:,=][ ,]*(.+)$", preamble)
+    notes = {fold(key): re.sub(r", (?=\d+$)", ",", text) for key, text in pairs}
+
+    def note(pattern: str) -> str:
+        return next((text for key, text in notes.items() if re.fullmatch(pattern, key)), "")
+
+    if abs(onset_s := number(note("onsets"))) > 0 and labels.onsets_s is None:
+        onsets = [onset_s + i * EPOCH_S for i in range(len(labels.texts))]
+        labels = replace(labels, onsets_s=onsets, durations_s=[EPOCH_S] * len(onsets))
+    # MNE's onsets count from its `orig_time`.
+    clock = parse_clock(note("origtime|(recording)?start((date)?time)?"))
+    if clock and labels.start is None:
+        labels = replace(labels, start=to_datetimes([clock], near)[0])
+
+    def seconds(words: str) -> float | None:
+        if labels.start and parse_moment(text := note(f"{words}(time)?")) is not None:
+            return seconds_from(labels.start, text, "the lights", -DAY_S / 4)
+        return None if math.isnan(at_s := number(note(f"{words}s"))) else at_s
+
+    return replace(labels, lights_s=(seconds(OFF), seconds(ON)))
 
 
 def _header_row(table: Table, column: str | None) -> int:
@@ -137,11 +163,19 @@ def _stage_column(
         )
     cells = list(zip(*body.rows, strict=True))
     scores = [_score(title, cells[i], levels, words) for i, title in enumerate(titles)]
-    if not max(scores)[0] and all(digit_of(cell) is not None for cell in cells[-1]):
-        return len(cells) - 1
     best = max(scores)
     if not best[0]:
-        return max(range(len(cells)), key=lambda i: sum(c[:1].isalpha() for c in cells[i][:200]))
+        last = set(cells[-1])
+        varied = len(last) > 12 or (len(cells) > 1 and len(last) == len(body.rows) > 2)
+        if all(map(is_label, last)) and not varied and not role_of(titles[-1]):
+            return len(cells) - 1
+        worded = [sum(c[:1].isalpha() for c in column[:200]) for column in cells]
+        if not max(worded):
+            raise InputError(
+                f"{body.name} holds no sleep stages: no column holds stages, of {names[:30]}. "
+                "Export the scoring with its stages."
+            )
+        return worded.index(max(worded))
     tied = [i for i, score in enumerate(scores) if score[:3] == best[:3] and score[3] > best[3] / 2]
     if len({tuple(stage_of(c) if best[1] else c for c in cells[i]) for i in tied}) > 1:
         raise InputError(
