@@ -120,7 +120,7 @@ def find_columns(
     beside = [i for i in clocks if _is_open(titles[i]) or role_of(titles[i]) == ("onset", 1)]
     if at in values and beside and times is not None:
         by_clock = clock_seconds(cells[beside[0]])
-        along = share_equal(np.diff(times), np.diff(by_clock)) >= 0.5
+        along = share_equal(np.diff(times), np.diff(by_clock)) >= 0.5 or len(times) == 1
         if _is_open(titles[at]) and times[0] not in (0, by_clock[0]):
             found["onset"], times = beside[0], by_clock
         elif along or all(cell.count(":") == 1 for cell in cells[beside[0]]):
