@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import re
 from typing import Any
 
 import jax
@@ -31,7 +32,7 @@ def _declared(part: Any, **offered: Any) -> dict[str, Any]:
 
 
 def make_optimizer(
-    spec: TrainSpec, rate: optax.Schedule, total_steps: Any = 1
+    spec: TrainSpec, rate: optax.Schedule, total_steps: Any = 1, step: Any = 0
 ) -> optax.GradientTransformationExtraArgs:
     """`train.optimizer` with the learning rate `rate`, after `train.clip_norm`."""
     clip = optax.clip_by_global_norm(spec.clip_norm) if spec.clip_norm else optax.identity()
@@ -45,8 +46,10 @@ def make_optimizer(
         )
     made = make = resolve(spec.optimizer, "train.optimizer", _by_name())
     if not is_own(spec.optimizer):
+        first, *_ = inspect.signature(make).parameters.values()
+        takes_schedule = re.search("Callable|Schedule", str(first.annotation))
         try:
-            made = make(learning_rate=rate, **_options(spec))
+            made = make(rate if takes_schedule else rate(step), **_options(spec))
         except (TypeError, ValueError) as error:
             raise InputError(
                 f"train.optimizer {spec.optimizer!r} cannot be made from a schedule alone: {error} "
@@ -88,8 +91,8 @@ def _by_name() -> dict[str, Any]:
     return {
         name: make
         for name, make in (vars(optax.contrib) | vars(optax)).items()
-        if inspect.isfunction(make) and not name.startswith("scale_by")
-        if next(iter(inspect.signature(make).parameters), "") == "learning_rate"
+        if inspect.isfunction(make) and not name.startswith(("_", "scale_by"))
+        if next(iter(inspect.signature(make).parameters), "").endswith("learning_rate")
     }
 
 

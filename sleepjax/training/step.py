@@ -210,7 +210,7 @@ def train_step(
         state.variables["params"],
         {"value": loss, "grad": gradients, "value_fn": loss_at},
     )
-    optimizer = make_optimizer(recipe.train, rate, inputs.clock.total_steps)
+    optimizer = make_optimizer(recipe.train, rate, inputs.clock.total_steps, state.step)
     moments = _usable(state.optimizer, jax.eval_shape(optimizer.init, params))
     updates, moments = optimizer.update(gradients, moments, params, **extra)
     new = {"params": optax.apply_updates(params, updates), **stats}

@@ -69,9 +69,8 @@ def test_an_optimizer_by_name_steps_as_optax_does(name):
 def test_every_optimizer_of_optax_fits_the_step():
     names = [name for name in optimizers._by_name() if name in vars(optax)]
     assert len(names) > 20
-    names.remove("optimistic_adam")  # Optax has replaced it, as it takes no schedule.
-    with pytest.raises(InputError, match="from a schedule alone.*optimistic_adam_v2"):
-        stepper({"train.optimizer": "optimistic_adam"})[1]()
+    with pytest.raises(InputError, match="from a schedule alone.*l2_norm_clip"):
+        stepper({"train.optimizer": "dpsgd"})[1]()
     for name in names:
         once, start = stepper({"train.optimizer": name})
         state = jax.eval_shape(start)
