@@ -25,6 +25,25 @@ _PUBLIC = {
     "sleepjax.explain.layers": ["list_layers"],
 }
 _NOTE = "<!-- Written by docs/write_reference.py. -->"
+SETUP = """\
+import json
+from pathlib import Path
+
+import sleepjax
+from sleepjax.explain.night import explain
+
+recording = sleepjax.read_recording("night.edf")
+reference = sleepjax.read_hypnogram("night-hypnogram.csv")
+scored = sleepjax.load().predict(recording)
+why = explain(sleepjax.load(), recording, epochs=[12], points=50)
+
+config = sleepjax.get_config("resnet_se_lstm:synthetic")  # Shrunk, to train in seconds.
+config.data.update(simulated_subjects=4, simulated_hours=0.5, first_seconds=1)
+config.model.width, config.sequence.length, config.split.folds = 0.125, 4, 4
+config.train.update(batch_size=8, passes=3)
+metrics = sleepjax.train(config, "runs/a").metrics
+history = [json.loads(line) for line in Path("runs/a/history.jsonl").read_text().splitlines()]
+"""
 
 
 def public() -> Iterator[tuple[str, Any]]:
@@ -79,8 +98,8 @@ def _table(kind: Any, prefix: str) -> str:
 def pages() -> dict[str, str]:
     """The text of each page, by its file's name."""
     api = [
-        f"# API reference\n\n{_NOTE}\n\nThe examples use the files of `sleepjax sample`, and a "
-        "`config` from `get_config`.\n",
+        f"# API reference\n\n{_NOTE}\n\nThe examples use the files of `sleepjax sample`, and these "
+        f"names:\n\n```python\n{SETUP}```\n",
         *(_entry(*entry) for entry in public()),
     ]
     config = [

@@ -10,7 +10,14 @@ _SPELLINGS: ContextVar[Mapping[str, str]] = ContextVar("spellings")
 
 
 class InputError(ValueError):
-    """A file, field or flag is wrong. The one-line message quotes it and says what to do."""
+    """A file, field or flag is wrong. The one-line message quotes it and says what to do.
+
+    >>> try:
+    ...     sleepjax.read_recording("absent.edf")
+    ... except InputError as error:
+    ...     print("absent.edf" in str(error))
+    True
+    """
 
     def __init__(self, problem: str = "", advice: str = "") -> None:
         """Advice that is given apart can be left out, or given once for many problems."""
@@ -30,7 +37,11 @@ class Interrupted(KeyboardInterrupt):
 
 
 class InputWarning(UserWarning):
-    """The input was used, but its owner should know something about it."""
+    """The input was used, but its owner should know something about it.
+
+    >>> with warnings.catch_warnings(action="ignore", category=InputWarning):
+    ...     night = sleepjax.read_recording("night.edf")
+    """
 
 
 def warn(message: str) -> None:

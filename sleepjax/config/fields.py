@@ -123,6 +123,8 @@ class Sweep:
         title: What varies, and the paper's table or figure.
         variants: For each row's label, the fields that it sets, by dotted name.
         reported: By data set and label, the paper's accuracy, macro-F1 and kappa as fractions.
+
+    >>> SWEEPS = {"span": Sweep("Context", {str(n): {"sequence.length": n} for n in (5, 9)})}
     """
 
     title: str

@@ -19,6 +19,8 @@ class Night:
         read: Returns the raw `Epochs` and a stage for each, or raises `InputError`. A user's may
             also return a `Recording` and its `Hypnogram`.
         version: Anything else that `read` depends on.
+
+    >>> night = Night("night", "s01", (Path("night.edf"),), lambda: (recording, reference))
     """
 
     name: str
@@ -56,6 +58,10 @@ class Cohort:
         trim: The trim rule that holds when the spec names none.
         physionet: The slug and version from which it is downloaded when a spec has no source.
         citation: Whom to cite for it, in the TFDS data set's info.
+
+    >>> night = Night("night", "s01", (Path("night.edf"),), lambda: (recording, reference))
+    >>> sleepjax.evaluate("bundled", Cohort(lambda spec: [night], simulated=True))["epochs"]
+    960
     """
 
     nights: Callable[[DataSpec], Sequence[Night]]

@@ -45,7 +45,12 @@ class Layer:
 
 @functools.cache
 def list_layers(model: nn.Module, shape: tuple[int, ...]) -> tuple[Layer, ...]:
-    """The layers for a window `[1, epoch, sample, channel]`, in the order in which they finish."""
+    """The layers for a window `[1, epoch, sample, channel]`, in the order in which they finish.
+
+    >>> model = sleepjax.models.build_model({"name": "resnet_se_lstm"})
+    >>> list_layers(model, (1, 3, 3000, 1))[-1].name
+    'encoder/block4'
+    """
     _, epochs, samples, _ = shape
     # The start and stride of each map so far, by its rows and steps. The newest comes last.
     axes = {(1, epochs * samples): (0.0, 1.0), (epochs, samples): (0.0, 1.0)}

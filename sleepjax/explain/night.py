@@ -105,6 +105,9 @@ def explain(
         reference: A scoring, which then colours the views. Default epochs agree with it.
         points: The most epochs that t-SNE embeds.
         seed: For t-SNE, and for drawing its epochs and those of the histograms.
+
+    >>> explain(sleepjax.load(), recording, epochs=[12], points=50).epochs[0].heat.shape
+    (3000,)
     """
     if stage is not None and stage not in STAGES:
         raise unknown("stage", stage, STAGES)

@@ -41,7 +41,11 @@ MODELS: dict[str, type[nn.Module]] = {
 
 
 def build_model(section: Mapping[str, Any]) -> nn.Module:
-    """The module that a config's `model` section describes."""
+    """The module that a config's `model` section describes.
+
+    >>> build_model({"name": "resnet_se_lstm", "width": 0.5}).width
+    0.5
+    """
     kind, fields = _kind(section), {k: v for k, v in section.items() if k != "name"}
     if not is_own(section["name"]):
         return build(kind, fields, "model.")

@@ -31,7 +31,20 @@ _Variables = Mapping[str, Any]
 
 
 class EpochwiseModel(nn.Module):
-    """A model that encodes each epoch alone, so that overlapping windows can share the work."""
+    """A model that encodes each epoch alone, so that overlapping windows can share the work.
+
+    >>> class Power(EpochwiseModel):
+    ...     def setup(self):
+    ...         self.output = nn.Dense(5)
+    ...
+    ...     def encode(self, signal, present, train):
+    ...         return signal.std(axis=2)
+    ...
+    ...     def classify(self, features, present, train):
+    ...         return self.output(features)
+    >>> Power().init(jax.random.key(0), jnp.ones((1, 3, 100, 2)), None, False).keys()
+    dict_keys(['params'])
+    """
 
     def encode(self, signal: Array, present: Array, train: bool) -> Array:
         """`[batch, epoch, sample, channel]` to `[batch, epoch, feature]`."""
@@ -46,7 +59,17 @@ class EpochwiseModel(nn.Module):
 
 
 def sow_members(model: nn.Module, logits: Array) -> None:
-    """Hands an ensemble's logits, `[member, batch, epoch, 5]`, to the loss."""
+    """Hands an ensemble's logits, `[member, batch, epoch, 5]`, to the loss.
+
+    >>> class Pair(nn.Module):
+    ...     @nn.compact
+    ...     def __call__(self, signal, present, train):
+    ...         each = jnp.stack([nn.Dense(5)(signal.std(axis=2)) for _ in range(2)])
+    ...         sow_members(self, each)
+    ...         return each.mean(axis=0)
+    >>> Pair().init(jax.random.key(0), jnp.ones((1, 3, 100, 2)), None, False)["params"].keys()
+    dict_keys(['Dense_0', 'Dense_1'])
+    """
     if not model.is_initializing():
         model.sow(_MEMBERS, "logits", logits)
 

@@ -31,6 +31,9 @@ class Stager:
         module: The Flax module.
         variables: Its `params` and other collections, for `module.apply`.
         metrics: On the run's test subjects, as in `metrics.json`; `None` if it had none.
+
+    >>> "params" in load().variables
+    True
     """
 
     def __init__(self, trained: Trained) -> None:
@@ -63,6 +66,9 @@ class Stager:
                 averages the probabilities.
             rate_hz: The sampling rate of an array.
             unit: The signal's true unit, where the source's is missing or wrong.
+
+        >>> load().predict("night.edf").probabilities.shape
+        (960, 5)
         """
         recording = read_for(self.trained, recording, channels, rate_hz=rate_hz, unit=unit)
         mean = self._over_channels(probabilities, recording)

@@ -51,12 +51,20 @@ class Hypnogram:
 
     @property
     def names(self) -> list[str]:
-        """Each epoch's stage by name, with `?` for an unscored one."""
+        """Each epoch's stage by name, with `?` for an unscored one.
+
+        >>> Hypnogram(np.array([0, -1, 4])).names
+        ['W', '?', 'REM']
+        """
         return [stage_name(int(code)) for code in self.stages]
 
     @property
     def onsets_s(self) -> np.ndarray:
-        """Each epoch's onset."""
+        """Each epoch's onset.
+
+        >>> Hypnogram(np.array([0, 1, 2])).onsets_s.tolist()
+        [0.0, 30.0, 60.0]
+        """
         return self.onset_s + float(EPOCH_S) * np.arange(len(self.stages))
 
     def __len__(self) -> int:
@@ -96,7 +104,10 @@ class Hypnogram:
         return self[max(first, 0) : max(stop, 0)]
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draws the stages over time, on `ax` or on a new pyplot figure, and returns the axes."""
+        """Draws the stages over time, on `ax` or on a new pyplot figure, and returns the axes.
+
+        >>> ax = scored.plot()
+        """
         from sleepjax.reports.plots.night_plots import WIDE, plot_hypnogram
 
         if ax is None:
@@ -106,7 +117,11 @@ class Hypnogram:
         return plot_hypnogram(self, ax)
 
     def to_frame(self) -> "pd.DataFrame":
-        """A row for each epoch, with columns named as in the CSV. It needs pandas."""
+        """A row for each epoch, with columns named as in the CSV. It needs pandas.
+
+        >>> len(scored.to_frame())
+        960
+        """
         try:
             import pandas as pd
         except ImportError:
@@ -123,7 +138,11 @@ class Hypnogram:
         return frame
 
     def to_annotations(self) -> "mne.Annotations":
-        """One annotation for each run of a stage and for the lights, for `raw.set_annotations`."""
+        """One annotation for each run of a stage and for the lights, for `raw.set_annotations`.
+
+        >>> Hypnogram(np.array([0, 0, 2])).to_annotations().duration.tolist()
+        [60.0, 30.0]
+        """
         import mne
 
         notes = self._runs() + self._lights()

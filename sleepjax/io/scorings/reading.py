@@ -47,6 +47,11 @@ def read_hypnogram(
         start: The recording's start. A table of clock times then counts its onsets from there.
         epoch_s: How long a label lasts, for a source that does not say.
         column: The title or the number (from 1) of a table's column of stages.
+
+    >>> len(read_hypnogram("night-hypnogram.csv").stages)
+    960
+    >>> read_hypnogram([0, 2, 5], scheme="isruc").names
+    ['W', 'N2', 'REM']
     """
     if isinstance(source, Hypnogram):
         return source

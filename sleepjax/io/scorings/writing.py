@@ -23,6 +23,8 @@ def write_hypnogram(
 
     `.edf` is EDF+ annotations, `.tsv` is BIDS events, and `.txt` has one stage per line. All keep
     the start, the gaps, the lights and the source; `.csv` also the probabilities and corrections.
+
+    >>> write_hypnogram("night.stages.edf", scored)
     """
     path = Path(path).expanduser()
     suffix = path.suffix.lower()

@@ -22,6 +22,8 @@ class Epochs:
         channels: One label per channel.
         calibrated: Whether `signal` is in µV.
         onset_s: The first epoch's onset in its recording.
+
+    >>> epochs = Epochs(np.zeros((20, 3000, 1), np.float32), 100.0, ("C4-M1",))
     """
 
     signal: np.ndarray

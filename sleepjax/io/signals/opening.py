@@ -36,6 +36,10 @@ def read_recording(
             are stored. For an array, the names of its columns. By default, the best EEG channel.
         rate_hz: An array's sampling rate.
         unit: The true unit of the samples, if the source states none or a wrong one.
+
+    >>> night = read_recording("night.edf")
+    >>> night.signal.shape, night.rate_hz
+    ((2880000, 1), 100.0)
     """
     named = names_of(channels)
     return read_choice(open_signals(source, named, rate_hz), Choice(named), unit)

@@ -20,6 +20,9 @@ class Recording:
         start: The clock time of the first sample, if known.
         name: What messages and reports call this night.
         row_s: The seconds of `signal` that stand for each epoch; an `.npz` may hold fewer than 30.
+
+    >>> Recording(np.zeros((6000, 1), np.float32), 100.0, ("C4-M1",)).channels
+    ('C4-M1',)
     """
 
     signal: np.ndarray

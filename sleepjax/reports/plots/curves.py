@@ -45,7 +45,10 @@ def _plot(
 
 
 def plot_loss(histories: Histories, ax: Axes | None = None) -> Axes:
-    """The training and validation loss."""
+    """The training and validation loss.
+
+    >>> ax = plot_loss({"a": history})
+    """
     series = {"loss": ("Training", GREY, "-"), "validation_loss": ("Validation", ACCENT, "--")}
     ax = _plot(histories, ax, series)
     ax.set_ylabel("Loss")
@@ -54,7 +57,10 @@ def plot_loss(histories: Histories, ax: Axes | None = None) -> Axes:
 
 
 def plot_validation(histories: Histories, ax: Axes | None = None) -> Axes:
-    """Accuracy, macro-F1 and kappa on the validation subjects."""
+    """Accuracy, macro-F1 and kappa on the validation subjects.
+
+    >>> ax = plot_validation({"a": history})
+    """
     series = {
         "validation_accuracy": ("Accuracy", INK, ":"),
         "validation_macro_f1": ("Macro-F1", ALERT, "--"),
@@ -66,7 +72,10 @@ def plot_validation(histories: Histories, ax: Axes | None = None) -> Axes:
 
 
 def plot_learning_rate(histories: Histories, ax: Axes | None = None) -> Axes:
-    """The learning rate."""
+    """The learning rate.
+
+    >>> ax = plot_learning_rate({"a": history})
+    """
     ax = _plot(histories, ax, {"learning_rate": ("Learning rate", GREY, "-")})
     ax.set_ylabel("Learning rate")
     ax.set_ylim(0, 1.05 * ax.get_ylim()[1])

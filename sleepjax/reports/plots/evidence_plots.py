@@ -32,7 +32,10 @@ def epoch_axis(ax: Axes) -> None:
 
 
 def plot_heat(explained: "ExplainedEpoch", channel: int = 0, ax: Axes | None = None) -> Axes:
-    """The raw trace over its heat: the redder, the more a moment speaks for the stage."""
+    """The raw trace over its heat: the redder, the more a moment speaks for the stage.
+
+    >>> ax = plot_heat(why.epochs[0])
+    """
     ax, trace = axes(ax, WIDE), explained.trace[:, channel]
     margin = 0.08 * np.ptp(trace) or 1
     extent = 0, EPOCH_S, trace.min() - margin, trace.max() + margin
@@ -48,6 +51,8 @@ def plot_attribution(explained: "ExplainedEpoch", channel: int = 0, ax: Axes | N
     """Red times and frequencies speak for the stage, and blue ones against it.
 
     The colours run from -1 to 1, in units of the 99.5th percentile of the shares' size.
+
+    >>> ax = plot_attribution(why.epochs[0])
     """
     if explained.attribution is None:
         raise InputError("only a model of spectrograms has an attribution. Draw the heat instead.")
@@ -69,6 +74,8 @@ def plot_neighbours(
     """The weight of each epoch around the explained one, coloured by the night's `stages`.
 
     It shows the nearest epochs that hold 99 % of the weight, and at least five on each side.
+
+    >>> ax = plot_neighbours(why.epochs[0], why.scored.stages)
     """
     ax, offsets = axes(ax), explained.neighbours - explained.epoch
     within = np.cumsum(np.bincount(np.abs(offsets), explained.neighbour_weights))
@@ -86,7 +93,10 @@ def plot_neighbours(
 def plot_embedding(
     embedding: "Embedding", of: Literal["features", "outputs"] = "features", ax: Axes | None = None
 ) -> Axes:
-    """The t-SNE map, coloured by the reference's stages, or without any by the predicted ones."""
+    """The t-SNE map, coloured by the reference's stages, or without any by the predicted ones.
+
+    >>> ax = plot_embedding(why.embedding, of="outputs")
+    """
     if of not in ("features", "outputs"):
         raise unknown("embedding", of, ("features", "outputs"))
     ax, codes = axes(ax, (4.0, 4.0)), embedding.reference

@@ -12,7 +12,10 @@ _TOP_HZ = 30
 
 
 def plot_modes(modes: Modes, unit: str = "µV", ax: Axes | None = None) -> Axes:
-    """The modes, fastest on top, and the residue. Each fills its lane, beside its peak."""
+    """The modes, fastest on top, and the residue. Each fills its lane, beside its peak.
+
+    >>> ax = plot_modes(why.epochs[0].modes)
+    """
     ax, found = axes(ax, (WIDE[0], 4.0)), modes.modes[modes.modes.any(axis=1)]
     rows = [*found, modes.residue - modes.residue.mean()]
     time_s = np.arange(len(modes.residue)) / RATE_HZ
@@ -28,7 +31,10 @@ def plot_modes(modes: Modes, unit: str = "µV", ax: Axes | None = None) -> Axes:
 
 
 def plot_hilbert_spectrum(modes: Modes, ax: Axes | None = None) -> Axes:
-    """The amplitude by time and frequency, up to 30 Hz; `ax.images[0]` makes a colour bar."""
+    """The amplitude by time and frequency, up to 30 Hz; `ax.images[0]` makes a colour bar.
+
+    >>> ax = plot_hilbert_spectrum(why.epochs[0].modes)
+    """
     ax, spectrum = axes(ax, WIDE), hilbert_spectrum(modes)[: round(_TOP_HZ / BIN_HZ) + 1]
     top_hz = (len(spectrum) - 0.5) * BIN_HZ
     limit = np.percentile(spectrum[spectrum > 0], 95) if spectrum.any() else 1
@@ -41,7 +47,10 @@ def plot_hilbert_spectrum(modes: Modes, ax: Axes | None = None) -> Axes:
 
 
 def plot_marginal_spectrum(modes: Modes, unit: str = "µV", ax: Axes | None = None) -> Axes:
-    """The mean amplitude at each frequency, up to 30 Hz."""
+    """The mean amplitude at each frequency, up to 30 Hz.
+
+    >>> ax = plot_marginal_spectrum(why.epochs[0].modes)
+    """
     ax, spectrum = axes(ax), marginal_spectrum(modes)[: round(_TOP_HZ / BIN_HZ) + 1]
     hz = BIN_HZ * np.arange(len(spectrum))
     ax.fill_between(hz, spectrum, color=ACCENT, alpha=0.2, lw=0)
@@ -52,7 +61,10 @@ def plot_marginal_spectrum(modes: Modes, unit: str = "µV", ax: Axes | None = No
 
 
 def plot_mode_frequencies(histograms: np.ndarray, mode: int, ax: Axes | None = None) -> Axes:
-    """Each stage's histogram of one mode's instantaneous frequency. Modes count from 0."""
+    """Each stage's histogram of one mode's instantaneous frequency. Modes count from 0.
+
+    >>> ax = plot_mode_frequencies(why.mode_histograms, mode=0)
+    """
     ax, densities = axes(ax), histograms[:, mode]
     edges = BIN_HZ * (np.arange(densities.shape[1] + 1) - 0.5)
     for name, colour, density in zip(STAGES, STAGE_COLOURS, densities, strict=True):

@@ -64,7 +64,10 @@ def _stages(ax: Axes, edges: np.ndarray, stages: np.ndarray, top: int) -> None:
 
 
 def plot_hypnogram(hypnogram: Hypnogram, ax: Axes | None = None) -> Axes:
-    """The stages over time. Unscored epochs are blank."""
+    """The stages over time. Unscored epochs are blank.
+
+    >>> ax = plot_hypnogram(scored)
+    """
     ax = axes(ax, WIDE)
     _stages(ax, _edges_h(hypnogram), hypnogram.stages, top=0)
     ax.set_yticks(range(5), _LANE_NAMES)
@@ -74,7 +77,10 @@ def plot_hypnogram(hypnogram: Hypnogram, ax: Axes | None = None) -> Axes:
 
 
 def plot_comparison(reference: Hypnogram, scored: Hypnogram, ax: Axes | None = None) -> Axes:
-    """The predicted stages above the reference's, and between them the epochs that differ."""
+    """The predicted stages above the reference's, and between them the epochs that differ.
+
+    >>> ax = plot_comparison(reference, scored)
+    """
     ax, edges, labels = axes(ax, (WIDE[0], 3.2)), _edges_h(scored), on_epochs_of(reference, scored)
     differ = (labels != scored.stages) & (labels != UNSCORED) & (scored.stages != UNSCORED)
     bounds = edges[np.flatnonzero(np.diff(differ, prepend=False, append=False))]
@@ -98,7 +104,10 @@ def probabilities_of(scored: Hypnogram) -> np.ndarray:
 
 
 def plot_probabilities(scored: Hypnogram, ax: Axes | None = None) -> Axes:
-    """Each epoch's stage probabilities, stacked in the order of the hypnogram's lanes."""
+    """Each epoch's stage probabilities, stacked in the order of the hypnogram's lanes.
+
+    >>> ax = plot_probabilities(scored)
+    """
     ax, upwards = axes(ax, WIDE), list(reversed(_TOP_DOWN))
     shares = 100 * np.nan_to_num(probabilities_of(scored)[:, upwards])
     ax.stackplot(
@@ -119,6 +128,8 @@ def plot_spectrogram(recording: Recording, scored: Hypnogram, ax: Axes | None = 
     """The first channel's power in dB over the epochs of `scored`. Flat and missing ones are blank.
 
     The colours span the 2nd to the 99th percentile; `ax.images[0]` makes a colour bar.
+
+    >>> ax = plot_spectrogram(recording, scored)
     """
     ax = axes(ax, WIDE)
     frequencies_hz, power_db = epoch_spectra(scored_rows(recording, scored))
@@ -136,7 +147,10 @@ def plot_spectrogram(recording: Recording, scored: Hypnogram, ax: Axes | None = 
 
 
 def plot_trace(recording: Recording, scored: Hypnogram, epoch: int, ax: Axes | None = None) -> Axes:
-    """The first channel's signal in one epoch of `scored`, counted from 0."""
+    """The first channel's signal in one epoch of `scored`, counted from 0.
+
+    >>> ax = plot_trace(recording, scored, epoch=12)
+    """
     ax, row = axes(ax, WIDE), scored_rows(recording, scored)[epoch]
     ax.plot(np.arange(len(row)) * EPOCH_S / len(row), row, color=INK, lw=0.6)
     channel = f"{plain_label(recording.channels[0])} ({unit_of(recording)})"

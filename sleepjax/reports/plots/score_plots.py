@@ -17,7 +17,10 @@ _NAMED_SUBJECTS = 20
 
 
 def plot_confusion(confusion: ArrayLike, ax: Axes | None = None, normalise: bool = False) -> Axes:
-    """A confusion matrix in epochs or, if `normalise`, in per cent of each reference stage."""
+    """A confusion matrix in epochs or, if `normalise`, in per cent of each reference stage.
+
+    >>> ax = plot_confusion(metrics["confusion"], normalise=True)
+    """
     ax, counts = axes(ax), np.asarray(confusion)
     shades = ratio(counts, counts.sum(axis=1, keepdims=True) if normalise else counts.max())
     edges = np.arange(len(STAGES) + 1) - 0.5
@@ -36,7 +39,10 @@ def plot_confusion(confusion: ArrayLike, ax: Axes | None = None, normalise: bool
 
 
 def plot_calibration(calibration: Mapping[str, Any], ax: Axes | None = None) -> Axes:
-    """Accuracy against confidence, from the `calibration` of an evaluation's metrics."""
+    """Accuracy against confidence, from the `calibration` of an evaluation's metrics.
+
+    >>> ax = plot_calibration(metrics["calibration"])
+    """
     ax = axes(ax)
     bins = [row for row in calibration["bins"] if row["epochs"]]
     low, high, confidence, accuracy, epochs = (
@@ -57,7 +63,10 @@ def plot_calibration(calibration: Mapping[str, Any], ax: Axes | None = None) -> 
 
 
 def plot_subjects(metrics: Mapping[str, Any], ax: Axes | None = None) -> Axes:
-    """Each subject's kappa, worst first, against the pooled kappa and its interval."""
+    """Each subject's kappa, worst first, against the pooled kappa and its interval.
+
+    >>> ax = plot_subjects(metrics)
+    """
     ax = axes(ax)
     ranked = sorted(
         (row["kappa"], subject)
