@@ -11,6 +11,7 @@ import os
 import resource
 import tempfile
 import time
+import warnings
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
@@ -41,6 +42,7 @@ def build(folder: Path) -> tuple[float, float, float]:
     from sleepjax.config.fields import Preprocessing
     from sleepjax.datasets.prepared.preparing import prepare
 
+    warnings.filterwarnings("ignore", "some nights hold the same signal")
     start, cpu = time.perf_counter(), time.process_time()
     prepare(DataSpec("folder", str(folder)), Preprocessing())
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024

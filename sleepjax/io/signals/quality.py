@@ -119,7 +119,8 @@ def _assess_channel(rows: np.ndarray, rate_hz: float, eeg: bool) -> Quality:
         # Scorers read through hum of many times the EEG's size, if there is EEG beneath it.
         mark(faults, HUM, (m["hum"] > 200) | ((m["hum"] > 3) & (tilt < 0.4)))
         mark(faults, SATURATED, m["rails"] > 0.5)
-        mark(faults, HEARTBEAT, m["spikes"] > 13)  # EEG with a strong trace of the heart has 11.
+        # EEG with a strong trace of the heart has spikes of 11. Rare steps are no heartbeat.
+        mark(faults, HEARTBEAT, (m["spikes"] > 13) & (m["rounding"] < 0.7))
         mark(doubts, COARSE, m["rounding"] > 0.2)
         mark(doubts, BAND, (slow < -3) | (fast < -3.2))
         mark(doubts, NOISE, np.ptp(bands, axis=1) < 0.8 / (rows.shape[1] / rate_hz) ** 0.25)
@@ -143,11 +144,14 @@ def _measure(rows: np.ndarray, rate_hz: float, eeg: bool) -> dict[str, np.ndarra
     found = {"range": span[:, 0], "repeats": _count(rows[:, 1:] == rows[:, :-1]) / size}
     if not eeg:
         return found
-    unit = (rows - low) / span
+    unit = rows - low
+    unit /= span
     found["rails"] = _count((unit < 0.005) | (unit > 0.995)) / size
     from_edge_s = np.minimum(np.arange(size), np.arange(size)[::-1]) / rate_hz
     taper = np.sin(np.pi * np.minimum(from_edge_s, 0.5), dtype=np.float32) ** 2
-    spectrum = np.fft.rfft((unit - unit.mean(axis=1, keepdims=True)) * taper, norm="ortho")
+    tapered = unit - unit.mean(axis=1, keepdims=True)
+    tapered *= taper
+    spectrum = np.fft.rfft(tapered, norm="ortho")
     power, hz = np.abs(spectrum) ** 2, np.fft.rfftfreq(size, 1 / rate_hz)
     edges = np.searchsorted(hz, np.array(_BANDS_HZ) - 1e-6)
     sums = np.stack([power[:, a:b].sum(axis=1) for a, b in pairwise(edges)], axis=1)
@@ -178,4 +182,4 @@ def _spikes(spectrum: np.ndarray, hz: np.ndarray, row_s: float) -> np.ndarray:
 
 
 def _count(flags: np.ndarray) -> np.ndarray:
-    return flags.view(np.uint8).sum(axis=1, dtype=np.int32)
+    return np.array([np.count_nonzero(row) for row in flags])  # Faster than with an axis.
