@@ -1,5 +1,7 @@
 """Two scorings of one night, put on the same epochs."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -29,6 +31,13 @@ def on_clock_of(reference: Hypnogram, scored: Hypnogram) -> Hypnogram:
     span_s = scored.onset_s + EPOCH_S * len(scored.stages)
     later_s = seconds_after(reference.start, scored.start, "the scored night", span_s)
     return reference._counted_from(scored.start, later_s)
+
+
+def with_lights_of(reference: Hypnogram, scored: Hypnogram) -> Hypnogram:
+    """`scored` with the reference's markers of the lights, where that has any."""
+    if reference.lights_s == (None, None):
+        return scored
+    return replace(scored, lights_s=on_clock_of(reference, scored).lights_s)
 
 
 def on_epochs_of(reference: Hypnogram, scored: Hypnogram) -> np.ndarray:

@@ -17,6 +17,9 @@ from sleepjax.errors import InputError, Interrupted, RunError
 _COMMANDS = {
     "predict": "score unlabelled nights",
     "stats": "sleep statistics of hypnograms, and agreement with a second scoring",
+    "report": "a page on which to review and correct a night's scoring",
+    "convert": "write a hypnogram in another format",
+    "sample": "write a simulated night and its hypnogram",
     "inspect": "show what the readers see in a recording and its hypnogram",
     "explain": "show what a model looks at in a night",
     "prepare": "download, check and build a data set",

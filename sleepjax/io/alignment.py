@@ -1,9 +1,11 @@
 """Putting a hypnogram on its recording's clock."""
 
+from datetime import timedelta
+
 import numpy as np
 
 from sleepjax.errors import InputError, option, warn
-from sleepjax.io.clock import seconds_after
+from sleepjax.io.clock import UNDATED, seconds_after
 from sleepjax.io.scorings.hypnogram import Hypnogram
 from sleepjax.io.signals.epochs import Epochs, cut_epochs
 from sleepjax.io.signals.recording import Recording
@@ -22,6 +24,25 @@ def align(recording: Recording, hypnogram: Hypnogram) -> tuple[Epochs, np.ndarra
     Raises:
         InputError: If so many stages lie outside the signal that the two cannot belong together.
     """
+    epochs, shift = _placed(recording, hypnogram)
+    inside = np.asarray(hypnogram.stages)[max(-shift, 0) : len(epochs.signal) - shift]
+    stages = np.full(len(epochs.signal), UNSCORED)
+    stages[max(shift, 0) :][: len(inside)] = inside
+    stages[np.isnan(epochs.signal.max(axis=(1, 2)))] = UNSCORED
+    return epochs, stages
+
+
+def on_recording(recording: Recording, hypnogram: Hypnogram) -> Hypnogram:
+    """The epochs of a hypnogram that lie within a recording, counted from the recording's start."""
+    epochs, shift = _placed(recording, hypnogram)
+    later_s, start = epochs.onset_s + EPOCH_S * shift - hypnogram.onset_s, recording.start
+    if hypnogram.start and (start is None or start.date() == UNDATED.date()):
+        start = hypnogram.start - timedelta(seconds=later_s)  # It knows the clock better.
+    return hypnogram._counted_from(start, later_s)[max(-shift, 0) : len(epochs.signal) - shift]
+
+
+def _placed(recording: Recording, hypnogram: Hypnogram) -> tuple[Epochs, int]:
+    """The recording on the scorer's grid, and which of its epochs the hypnogram's first is."""
     name, duration_s = recording.name, len(recording.signal) / recording.rate_hz
     first_s = hypnogram.onset_s + seconds_after(hypnogram.start, recording.start, name, duration_s)
     shift = int((first_s + _SAME_GRID_S) // EPOCH_S)
@@ -42,7 +63,4 @@ def align(recording: Recording, hypnogram: Hypnogram) -> tuple[Epochs, np.ndarra
         )
     if not inside.all() or positions[-1] < count - 1:
         warn(f"{counts}. Stages are kept for the {inside.sum()} epochs that both cover.")
-    stages = np.full(count, UNSCORED)
-    stages[positions[inside]] = labels[inside]
-    stages[np.isnan(epochs.signal.max(axis=(1, 2)))] = UNSCORED
-    return epochs, stages
+    return epochs, shift

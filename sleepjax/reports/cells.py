@@ -11,26 +11,40 @@ Cells = list[list[str]]
 """A table whose first row holds the headings and whose first column names the rows."""
 
 
+_OVERALL = {
+    "time_in_bed_min": "Time in bed (min)",
+    "sleep_period_min": "Sleep period (min)",
+    "total_sleep_min": "Total sleep time (min)",
+    "sleep_efficiency": "Sleep efficiency (%)",
+    "sleep_latency_min": "Sleep latency (min)",
+    "rem_latency_min": "REM latency (min)",
+    "waso_min": "WASO (min)",
+    "awakenings": "Awakenings",
+    "unscored_min": "Unscored (min)",
+}
+LABELS = _OVERALL | {f"stage_min_{stage}": f"{stage} (min)" for stage in STAGES}
+LABELS |= {f"stage_share_{stage}": f"{stage} (% of sleep)" for stage in STAGES}
+
+
+def statistic_label(key: str) -> tuple[str, int]:
+    """What to call a statistic, with its unit, and the factor that brings it to that unit."""
+    label = LABELS.get(key, key)
+    return label, 100 if "%" in label else 1
+
+
 def _column(figures: Mapping[str, Any]) -> dict[str, str]:
     start = datetime.fromisoformat(figures["start"]) if figures["start"] else None
 
-    def minutes(key: str) -> str:
-        return number(figures[f"{key}_min"], ".1f")
+    def cell(key: str) -> str:
+        show = percent if key == "sleep_efficiency" else number
+        return show(figures[key], ".0f" if key == "awakenings" else ".1f")
 
     return {
         "In bed from": clock(start, figures["lights_off_s"]),
         "Sleep onset": clock(start, figures["sleep_onset_s"]),
         "Final awakening": clock(start, figures["final_awakening_s"]),
         "In bed until": clock(start, figures["lights_on_s"]),
-        "Time in bed (min)": minutes("time_in_bed"),
-        "Sleep period (min)": minutes("sleep_period"),
-        "Total sleep time (min)": minutes("total_sleep"),
-        "Sleep efficiency (%)": percent(figures["sleep_efficiency"]),
-        "Sleep latency (min)": minutes("sleep_latency"),
-        "REM latency (min)": minutes("rem_latency"),
-        "WASO (min)": minutes("waso"),
-        "Awakenings": count(figures["awakenings"]),
-        "Unscored (min)": minutes("unscored"),
+        **{label: cell(key) for key, label in _OVERALL.items()},
     }
 
 
@@ -84,6 +98,17 @@ def agreement_cells(scores: Mapping[str, Any]) -> Cells:
         ["Balanced accuracy (%)", percent(scores["balanced_accuracy"])],
         ["Macro-F1 (%)", percent(scores["macro_f1"])],
     ]
+
+
+def bland_altman_cells(analyses: Mapping[str, Mapping[str, Any]]) -> Cells:
+    """The bias and the limits of agreement of each statistic."""
+    rows = [["Scored - reference", "Nights", "Bias", "SD", "Lower limit", "Upper limit"]]
+    for key, analysis in analyses.items():
+        label, scale = statistic_label(key)
+        values = analysis["bias"], analysis["sd"], *(analysis["limits"] or (None, None))
+        shown = (number(value and scale * value, "z.1f") for value in values)
+        rows.append([label, count(analysis["nights"]), *shown])
+    return rows
 
 
 def _brief(night: Mapping[str, Any]) -> dict[str, str]:

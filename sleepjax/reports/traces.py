@@ -10,9 +10,10 @@ from sleepjax.errors import InputError
 from sleepjax.io.clock import seconds_after
 from sleepjax.io.scorings.hypnogram import Hypnogram
 from sleepjax.io.signals.epochs import cut_epochs
+from sleepjax.io.signals.quality import assess
 from sleepjax.io.signals.recording import Recording
 from sleepjax.io.signals.resampling import resample
-from sleepjax.stages import EPOCH_S
+from sleepjax.stages import EPOCH_S, UNSCORED
 
 _WINDOW_S, _TOP_HZ = 4, 30
 _BLOCK = 128  # Epochs at a time, which bounds the memory.
@@ -27,14 +28,14 @@ def unit_of(recording: Recording) -> str:
     return "µV" if recording.calibrated else "uncalibrated"
 
 
-def scored_rows(recording: Recording, scored: Hypnogram) -> np.ndarray:
-    """The first channel as `[epoch, sample]`, with a row for each epoch of `scored`."""
-    duration_s = len(recording.signal) / recording.rate_hz
+def scored_rows(recording: Recording, scored: Hypnogram, channel: int = 0) -> np.ndarray:
+    """A channel as `[epoch, sample]`, with a row for each epoch of `scored`."""
+    duration_s = len(recording.signal) / recording.rate_hz * EPOCH_S / recording.row_s
     onset_s = scored.onset_s + seconds_after(
         scored.start, recording.start, recording.name, duration_s
     )
-    first = replace(recording, signal=recording.signal[:, :1], channels=recording.channels[:1])
-    rows = cut_epochs(first, max(onset_s, 0)).signal[: len(scored.stages), :, 0]
+    one = replace(recording, signal=recording.signal[:, channel : channel + 1])
+    rows = cut_epochs(one, max(onset_s, 0)).signal[: len(scored.stages), :, 0]
     if onset_s < 0 or len(rows) < len(scored.stages):
         raise InputError(
             f"the hypnogram's {len(scored.stages)} epochs from {onset_s:g} s do not lie within "
@@ -44,14 +45,26 @@ def scored_rows(recording: Recording, scored: Hypnogram) -> np.ndarray:
     return rows
 
 
-def epoch_spectra(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def signal_faults(recording: Recording, scored: Hypnogram) -> np.ndarray:
+    """What the signal check finds in each epoch: in the first channel, or in any if it is `?`."""
+    faults, unscored = np.full(len(scored), "", object), np.asarray(scored.stages) == UNSCORED
+    for channel, label in enumerate(recording.channels):
+        if (untold := (faults == "") & (unscored | (channel == 0))).any():
+            rows = scored_rows(recording, scored, channel)[..., None]
+            faults[untold] = assess(rows, rows.shape[1] / recording.row_s, [label]).faults[untold]
+    return faults
+
+
+def epoch_spectra(rows: np.ndarray, row_s: float = EPOCH_S) -> tuple[np.ndarray, np.ndarray]:
     """Frequencies up to 30 Hz, and Welch's power in dB `[epoch, frequency]`; NaN if flat or cut."""
     from scipy.signal import welch
 
-    rate_hz, blocks = rows.shape[1] / EPOCH_S, []
+    rate_hz, blocks = rows.shape[1] / row_s, []
     for first in range(0, len(rows), _BLOCK):
         block = rows[first : first + _BLOCK].astype(np.float64)
-        frequencies_hz, power = welch(block, rate_hz, nperseg=round(_WINDOW_S * rate_hz))
+        frequencies_hz, power = welch(
+            block, rate_hz, nperseg=round(min(_WINDOW_S, row_s) * rate_hz)
+        )
         power[np.ptp(block, axis=1) == 0] = np.nan
         blocks.append(power[:, frequencies_hz <= _TOP_HZ + 0.1])
     power = np.concatenate(blocks)

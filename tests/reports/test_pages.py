@@ -101,10 +101,8 @@ def test_one_flat_unscored_epoch_makes_a_page():
     assert "Total sleep time –" in words(page)
 
 
-def test_night_page_needs_probabilities_and_the_scored_recording():
-    recording, scored, reference = recorded()
-    with pytest.raises(InputError, match="no probabilities"):
-        night_report(recording, reference)
+def test_night_page_needs_the_scored_recording():
+    recording, scored, _ = recorded()
     with pytest.raises(InputError, match="40 epochs from 30 s do not lie within night"):
         night_report(recording, replace(scored, onset_s=30))
 

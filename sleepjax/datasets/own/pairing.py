@@ -15,7 +15,7 @@ _LABEL_SUFFIXES |= {".annot", ".eannot", ".hyp", ".st", ".an"}
 # Words that say what a file is, not whose.
 _ROLE = re.compile(
     r"psg|eeg|edf|raw|signals?|recording|sleep|hyp|hypno(gram)?|stages?|staging|labels?|scores?"
-    r"|(sleep)?scoring|annot(ations?)?|events|nsrr|profusion"
+    r"|(sleep)?scoring|annot(ations?)?|events|nsrr|profusion|corrected"
 )
 _Key = tuple[str, ...]
 _Rank = tuple[bool, ...]
@@ -35,14 +35,14 @@ def pair_by_name(
     by_key: dict[_Key, list[Path]] = defaultdict(list)
     by_folder: dict[Path, list[Path]] = defaultdict(list)
     for signal in signals:
-        by_key[_key(signal)].append(signal)
+        by_key[night_key(signal)].append(signal)
         by_folder[signal.parent].append(signal)
     claims: dict[Path, dict[Path, _Rank]] = defaultdict(dict)
     for path in others:
-        key, suffix = _key(path), path.suffix.lower()
+        key, suffix = night_key(path), path.suffix.lower()
         shared = next((key[:n] for n in range(len(key), 0, -1) if key[:n] in by_key), ())
         # A bare `hypnogram.txt` belongs to the one recording in its folder, as does `p1/p1.txt`.
-        bare = not shared and key in ((), _key(path.parent))
+        bare = not shared and key in ((), night_key(path.parent))
         owners = (
             by_folder[path.parent] if bare else _nearest(path, by_key[shared] if shared else [])
         )
@@ -77,7 +77,8 @@ def _best(ranks: Mapping[Path, _Rank], holds_stages: Callable[[Path], bool]) -> 
     return next(filter(None, (tuple(filter(holds_stages, tier)) for tier in tiers)), likely)
 
 
-def _key(path: Path) -> _Key:
+def night_key(path: Path) -> _Key:
+    """The words of a file's name that say whose night it is."""
     stem = unicodedata.normalize("NFC", path.stem).casefold()
     if re.match(r"(sc4|st7)\d{3}\w\w-", stem):  # Sleep-EDF varies the next two characters.
         return (stem[:6],)

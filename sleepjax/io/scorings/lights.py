@@ -3,7 +3,9 @@
 import math
 import re
 from collections.abc import Sequence
+from datetime import datetime, time
 from pathlib import Path
+from typing import NamedTuple
 
 from sleepjax.errors import InputError
 from sleepjax.io.clock import Moment, from_serial, parse_moment
@@ -14,9 +16,17 @@ OFF = r"(lights?(off|out)|lichtaus|lumieres?eteintes?|lucesapagadas)"
 ON = r"(lights?on(?!set)|licht(an|ein)|lumieres?allumees?|lucesencendidas)"
 _NIGHT = r"(night|record(ing)?|file|hypnogram)s?(id|name)?|name"
 _OTHER_NIGHT = r"(subject|participant|patient)s?(id)?|id"
+_START = r"(recording)?start(time)?"
+_LIKE_CLOCK = r"([01]?\d|2[0-4])([.,]?[0-5]\d|[.,]\d)?"  # Hours and minutes without a colon.
 _EMPTY = ("", "na", "nan", "none", "null", "?")
 
-Lights = tuple[Moment | None, Moment | None]
+
+class Lights(NamedTuple):
+    """A night's row in a table of lights. `start` serves a hypnogram that states none."""
+
+    off: Moment | None = None
+    on: Moment | None = None
+    start: time | datetime | None = None
 
 
 def marked_lights(
@@ -39,9 +49,9 @@ def read_lights(path: Path) -> dict[str, Lights]:
     table = read_table(path)
     for at, header in enumerate(table.rows[:50]):  # noqa: B007
         titles = [fold(title) for title in header]
-        night, other, off, on = (
+        night, other, off, on, start = (
             [i for i, title in enumerate(titles) if re.fullmatch(pattern, title)]
-            for pattern in (_NIGHT, _OTHER_NIGHT, rf"{OFF}\w*|off", rf"{ON}\w*|on")
+            for pattern in (_NIGHT, _OTHER_NIGHT, rf"{OFF}\w*|off", rf"{ON}\w*|on", _START)
         )
         if (night or other) and (off or on) and max(map(len, (off, on))) == 1:
             break
@@ -57,7 +67,13 @@ def read_lights(path: Path) -> dict[str, Lights]:
         if row == header or all(fold(cell) in _EMPTY for cell in cells):
             continue
         in_seconds = any(re.search(r"(off|out|on)(in)?(s|secs?|seconds)$", t) for t in titles)
-        lights = _moments(cells, in_seconds, where)
+        began = _moments([row[start[0]] if start else "", ""], False, where)[0]
+        began = parse_moment(began) if isinstance(began, str) else began
+        if not isinstance(began, time | datetime | None):
+            raise InputError(
+                f"{where}: the start {began!r} is no clock time. Write it as in 22:30."
+            )
+        lights = Lights(*_moments(cells, in_seconds, where), began)
         if nights.setdefault(name, lights) != lights:
             raise InputError(
                 f"{where} gives other lights for {name!r} than a line above. Keep one."
@@ -65,17 +81,20 @@ def read_lights(path: Path) -> dict[str, Lights]:
     return nights
 
 
-def _moments(cells: list[str], in_seconds: bool, where: str) -> Lights:
+def _moments(cells: list[str], in_seconds: bool, where: str) -> tuple[Moment | None, Moment | None]:
     numbers = [number(cell) for cell in cells]
-    days = not in_seconds and any(0 < n < 1 or (2e4 < n < 1e5 and n % 1) for n in numbers)
-    like_clocks = any(re.fullmatch(r"0\d{3}|\d\d?[.,][0-5]\d", cell) for cell in cells)
+    given = {cell: n for cell, n in zip(cells, numbers, strict=True) if not math.isnan(n)}
+    like_clocks = all(re.fullmatch(_LIKE_CLOCK, cell) for cell in given)
+    unclear = not in_seconds and (like_clocks or numbers[0] > numbers[1])
+    days = all(0 <= n < 1 or (2e4 < n < 1e5 and n % 1) for n in given.values())
+    days = days and not in_seconds and not like_clocks
     moments: list[Moment | None] = []
     for cell, value in zip(cells, numbers, strict=True):
         if fold(cell) in _EMPTY:
             moments.append(None)
-        elif days and 0 <= value < 1e5:
+        elif days and cell in given:
             moments.append(parse_moment(from_serial(value)))
-        elif not math.isnan(value) and (in_seconds or not (like_clocks or numbers[0] > numbers[1])):
+        elif cell in given and not unclear:
             moments.append(value)
         elif parse_moment(cell) is not None:
             moments.append(cell)  # The night's own date tells day from month.

@@ -9,7 +9,7 @@ from pathlib import Path
 from sleepjax.errors import InputError, InputWarning
 from sleepjax.io.limits import first_bytes
 from sleepjax.io.scorings import scored_csv
-from sleepjax.io.scorings.hypnogram import EDF_TEXTS, MODEL, REVIEWED, SOURCES
+from sleepjax.io.scorings.hypnogram import EDF_TEXTS, MODEL, REVIEWED, SIMULATED, SOURCES
 from sleepjax.io.scorings.spreadsheets import Table, number, read_table
 from sleepjax.io.scorings.stage_names import fold
 from sleepjax.io.signals import edf
@@ -38,6 +38,11 @@ def written_by_model(path: str | os.PathLike) -> bool:
             return (source_of_table(table) if ours is None else ours.source) == MODEL
     except InputError:
         return False
+
+
+def is_simulated(recording: Path) -> bool:
+    """Whether a recording is one that `sleepjax sample` wrote."""
+    return recording.is_file() and f"{EDF_MARK}{SIMULATED}".encode() in first_bytes(recording)[:168]
 
 
 def source_of_edf(path: Path) -> str:

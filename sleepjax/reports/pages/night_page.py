@@ -1,27 +1,34 @@
 """The page of one scored night."""
 
+import hashlib
+import json
+import re
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from sleepjax.analysis.metrics import agreement
-from sleepjax.analysis.overlap import on_epochs_of
+from sleepjax.analysis.metrics import agreement, defined
+from sleepjax.analysis.overlap import on_epochs_of, with_lights_of
 from sleepjax.analysis.statistics import sleep_statistics
 from sleepjax.io.clock import UNDATED
-from sleepjax.io.scorings.hypnogram import Hypnogram
+from sleepjax.io.scorings.hypnogram import MODEL, SIMULATED, Hypnogram
+from sleepjax.io.scorings.scored_csv import csv_text
+from sleepjax.io.signals.quality import by_cause
 from sleepjax.io.signals.recording import Recording
 from sleepjax.reports import cells as statistics
 from sleepjax.reports.pages.rendering import panel, render, strip
 from sleepjax.reports.plots import night_plots
 from sleepjax.reports.plots.score_plots import plot_confusion
 from sleepjax.reports.text import clock, percent
-from sleepjax.reports.traces import packed_traces, scored_rows, unit_of
+from sleepjax.reports.traces import packed_traces, scored_rows, signal_faults, unit_of
 from sleepjax.stages import EPOCH_S, UNSCORED, stage_name
 
 _LISTED = 8
 _STRETCH = 6  # Epochs: three minutes.
+_UNCERTAIN = 0.7  # The confidence below which the page's key U stops at an epoch.
+_SUFFIX = re.compile(r"(?i)\.(edf|bdf|rec|hea|vhdr|set|fif|npz)$")
 
 
 def least_certain(confidence: np.ndarray) -> list[range]:
@@ -58,23 +65,31 @@ def _stretch_row(
         "minutes": len(epochs) * EPOCH_S / 60,
         "predicted": names(scored.stages),
         "reference": None if labels is None else names(labels),
-        "confidence": percent(confidence[epochs].mean(), ".0f"),
+        "confidence": percent(defined(confidence[epochs].mean()), ".0f"),
     }
 
 
 def _viewer(
-    recording: Recording, scored: Hypnogram, labels: np.ndarray | None, confidence: np.ndarray
+    recording: Recording, scored: Hypnogram, labels: np.ndarray | None, faults: np.ndarray
 ) -> dict[str, Any]:
-    """What the page's script needs to show any epoch."""
-    shares = np.nan_to_num(night_plots.probabilities_of(scored))
-    onsets_s = scored.onset_s + EPOCH_S * np.arange(len(scored.stages))
-    return {
-        "stages": list(map(stage_name, scored.stages)),
+    """What the page's script needs to show any epoch, and to save the night with corrections."""
+    confidence, stages = scored._confidence(), np.asarray(scored.stages)
+    corrected = np.zeros(len(scored), bool) if scored.corrected is None else scored.corrected
+    uncertain = (confidence < _UNCERTAIN) | ((stages == UNSCORED) & (faults == ""))
+    if labels is not None:
+        uncertain |= (labels != stages) & (labels != UNSCORED) & (faults == "")
+    viewer = {
+        "csv": csv_text(replace(scored, corrected=corrected)),
+        "file": f"{_SUFFIX.sub('', recording.name)}.corrected.csv",
         "reference": None if labels is None else list(map(stage_name, labels)),
-        "times": [clock(scored.start, onset_s) for onset_s in onsets_s.tolist()],
-        "permille": np.rint(1000 * shares).astype(int).tolist(),
+        "times": [clock(scored.start, onset_s) for onset_s in scored.onsets_s.tolist()],
+        "faults": faults.tolist(),
+        "uncertain": np.flatnonzero(uncertain & ~corrected).tolist(),
         "traces": packed_traces(scored_rows(recording, scored), confidence),
     }
+    # The browser keeps corrections under this key, so they never reach another night or scoring.
+    content = json.dumps([viewer[part] for part in ("csv", "file", "traces")])
+    return viewer | {"key": f"sleepjax:{hashlib.sha256(content.encode()).hexdigest()}"}
 
 
 def _comparison(reference: Hypnogram, scored: Hypnogram) -> dict[str, Any]:
@@ -87,47 +102,64 @@ def _comparison(reference: Hypnogram, scored: Hypnogram) -> dict[str, Any]:
 
 
 def night_report(
-    recording: Recording, scored: Hypnogram, reference: Hypnogram | None = None, model: str = ""
+    recording: Recording,
+    scored: Hypnogram,
+    reference: Hypnogram | None = None,
+    model: str = "",
+    *,
+    simulated: bool = False,
 ) -> str:
-    """One self-contained HTML page for reviewing a scored night, epoch by epoch.
+    """One self-contained HTML page for reviewing and correcting a night, epoch by epoch.
 
     Args:
         recording: The night that was scored. Its first channel is shown.
-        scored: The model's hypnogram, with probabilities.
+        scored: Its hypnogram, by a model or by a person.
         reference: A second scoring, which is placed on the epochs of `scored` by time.
         model: What to call the model.
+        simulated: Whether to mark the night as simulated.
     """
     if scored.start is None:
         scored = replace(scored, start=recording.start)
-    confidence = night_plots.probabilities_of(scored).max(axis=1)
-    figures = {"Predicted": sleep_statistics(scored)}
-    labels, differing = None, []
+    source, confidence = scored._source(), scored._confidence()
+    name, faults = "Predicted" if source == MODEL else "Scored", signal_faults(recording, scored)
+    in_bed = scored if reference is None else with_lights_of(reference, scored)
+    figures = {name: sleep_statistics(in_bed)}
+    labels, differing, probabilities = None, [], None
     hypnogram = partial(night_plots.plot_hypnogram, scored)
     if reference is not None:
         labels = on_epochs_of(reference, scored)
-        reference = replace(scored, stages=labels, probabilities=None)
+        reference = replace(in_bed, stages=labels, probabilities=None)
         figures["Reference"] = sleep_statistics(reference)
         differing = longest_disagreements(labels, scored.stages)
         hypnogram = partial(night_plots.plot_comparison, reference, scored)
+    if scored.probabilities is not None:
+        probabilities = strip(partial(night_plots.plot_probabilities, scored))
     describe = partial(_stretch_row, scored=scored, labels=labels, confidence=confidence)
+    unchecked = (
+        confidence if scored.corrected is None else np.where(scored.corrected, 1, confidence)
+    )
     return render(
         "night.html",
         title=recording.name,
-        marks=[],
+        marks=[SIMULATED] * (simulated or source == SIMULATED),
         model=model,
+        source=source,
+        name=name,
         recording=recording,
         unit=unit_of(recording),
         scored=scored,
         dated=scored.start is not None and scored.start.date() != UNDATED.date(),
-        figures=figures["Predicted"],
+        by_lights=in_bed.lights_s != (None, None),
+        faults=by_cause(faults),
+        figures=figures[name],
         statistics=statistics.statistics_cells(figures),
         stage_minutes=statistics.stage_cells(figures),
-        transitions=statistics.matrix_cells("From \\ to", figures["Predicted"]["transitions"]),
+        transitions=statistics.matrix_cells("From \\ to", figures[name]["transitions"]),
         hypnogram=strip(hypnogram),
-        probabilities=strip(partial(night_plots.plot_probabilities, scored)),
+        probabilities=probabilities,
         spectrogram=strip(partial(night_plots.plot_spectrogram, recording, scored), "jpeg"),
-        uncertain=list(map(describe, least_certain(confidence))),
+        uncertain=list(map(describe, least_certain(unchecked))),
         differing=list(map(describe, differing)),
         comparison=None if reference is None else _comparison(reference, scored),
-        viewer=_viewer(recording, scored, labels, confidence),
+        viewer=_viewer(recording, scored, labels, faults),
     )

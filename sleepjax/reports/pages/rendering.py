@@ -55,7 +55,8 @@ def _saved(figure: Figure, kind: str, dpi: int) -> bytes:
     return file.getvalue()
 
 
-def _uri(image: bytes, kind: str) -> str:
+def address(image: bytes, kind: str) -> str:
+    """An image file's bytes as a `data:` address."""
     return f"data:image/{kind};base64,{base64.b64encode(image).decode()}"
 
 
@@ -72,7 +73,7 @@ def picture(draw: Draw, size: tuple[float, float] = style.PANEL, kind: str = "pn
 
 def panel(draw: Draw, size: tuple[float, float] = style.PANEL) -> str:
     """A whole figure as a `data:` address, for the `panel` macro."""
-    return _uri(picture(draw, size, "svg"), "svg+xml")
+    return address(picture(draw, size, "svg"), "svg+xml")
 
 
 def _ticks(axis: Axis) -> list[tuple[float, str]]:
@@ -97,7 +98,7 @@ def strip(draw: Draw, kind: str = "png") -> Strip:
         ax = figure.add_axes((0, 0, 1, 1))
         draw(ax)
         ax.set_axis_off()
-        image = _uri(_saved(figure, kind, _STRIP_DPI), kind)
+        image = address(_saved(figure, kind, _STRIP_DPI), kind)
         return Strip(image, _ticks(ax.xaxis), _ticks(ax.yaxis), ax.get_xlabel(), _colour_bar(ax))
 
 

@@ -132,7 +132,7 @@ def plot_spectrogram(recording: Recording, scored: Hypnogram, ax: Axes | None = 
     >>> ax = plot_spectrogram(recording, scored)
     """
     ax = axes(ax, WIDE)
-    frequencies_hz, power_db = epoch_spectra(scored_rows(recording, scored))
+    frequencies_hz, power_db = epoch_spectra(scored_rows(recording, scored), recording.row_s)
     finite = power_db[np.isfinite(power_db)]
     low, high = np.percentile(finite, [2, 99]) if len(finite) else (0, 1)
     half_bin_hz, edges = frequencies_hz[1] / 2, _edges_h(scored)
@@ -152,7 +152,7 @@ def plot_trace(recording: Recording, scored: Hypnogram, epoch: int, ax: Axes | N
     >>> ax = plot_trace(recording, scored, epoch=12)
     """
     ax, row = axes(ax, WIDE), scored_rows(recording, scored)[epoch]
-    ax.plot(np.arange(len(row)) * EPOCH_S / len(row), row, color=INK, lw=0.6)
+    ax.plot(np.arange(len(row)) / recording.rate_hz, row, color=INK, lw=0.6)
     channel = f"{plain_label(recording.channels[0])} ({unit_of(recording)})"
-    ax.set(xlim=(0, EPOCH_S), xlabel="Time in the epoch (s)", ylabel=channel)
+    ax.set(xlim=(0, recording.row_s), xlabel="Time in the epoch (s)", ylabel=channel)
     return ax

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from sleepjax.analysis.metrics import defined, ratio
 from sleepjax.reports import text
+from sleepjax.reports.cells import statistic_label
 from sleepjax.reports.plots.style import ACCENT, FAINT, GREY, INK, axes, plain_label
 from sleepjax.stages import STAGES
 
@@ -92,4 +93,21 @@ def plot_subjects(metrics: Mapping[str, Any], ax: Axes | None = None) -> Axes:
             ranks, names, rotation=90 if len(names) * max(map(len, names), default=0) > 26 else 0
         )
     ax.set(xlim=(0.4, len(ranked) + 0.6), xlabel="Subject, worst first", ylabel="Kappa")
+    return ax
+
+
+def plot_bland_altman(analysis: Mapping[str, Any], key: str, ax: Axes | None = None) -> Axes:
+    """Each night's difference against its mean, from `bland_altman` of the statistic `key`."""
+    ax, (label, scale) = axes(ax), statistic_label(key)
+    points = scale * np.array([analysis["means"], analysis["differences"]])
+    ax.scatter(*points, s=18, color=ACCENT, alpha=0.75, lw=0, zorder=3)
+    ax.axhline(0, color=GREY, lw=0.4)
+    levels = [analysis["bias"], *(analysis["limits"] if analysis["sd"] else ())]
+    for level, dashes in zip(levels, ("-", "--", "--"), strict=False):
+        if level is not None:
+            ax.axhline(scale * level, color=INK, lw=0.9, ls=dashes)
+            beside = ax.get_yaxis_transform()
+            ax.text(1.01, scale * level, f"{scale * level:z.1f}", va="center", transform=beside)
+    ax.margins(0.1)
+    ax.set(xlabel=f"{label}, mean of both", ylabel="Scored − reference")
     return ax

@@ -1,12 +1,16 @@
-// Shows one epoch of the night at a time. The data's layout is that of signals.packed_traces.
+// Shows one epoch of the night at a time. The data's layout is that of night_page._viewer.
 "use strict";
 const byId = (id) => document.getElementById(id);
 const night = JSON.parse(byId("night").textContent);
 const { samples, peaks } = night.traces;
 const codes = atob(night.traces.codes);
-const last = night.stages.length - 1;
+const [titles, ...lines] = night.csv.trimEnd().split("\n").map((line) => line.split(","));
+const opened = lines.map((cells) => Object.fromEntries(titles.map((title, i) => [title, cells[i]])));
+const last = opened.length - 1;
 const GAP = -128;
 let current = 0;
+let changes = new Map(); // The stage of each epoch that has been corrected on this page.
+const stageOf = (epoch) => changes.get(epoch) ?? opened[epoch].stage;
 
 function roundUp(value) {
   const decade = 10 ** Math.floor(Math.log10(value));
@@ -36,25 +40,52 @@ function drawTrace(epoch) {
   byId("no-trace").hidden = row >= 0;
 }
 
+// Lays a box over some epochs of a plot of the night.
+function cover(area, kind, first, count) {
+  const box = area.appendChild(document.createElement("i"));
+  box.className = kind;
+  box.style.left = `${(100 * first) / (last + 1)}%`;
+  box.style.width = `${(100 * count) / (last + 1)}%`;
+  return box;
+}
+
+function shadeFaults(area) {
+  let first = 0;
+  night.faults.forEach((fault, epoch) => {
+    if (!fault) first = epoch + 1;
+    else if (!night.faults[epoch + 1]) cover(area, "fault", first, epoch + 1 - first);
+  });
+}
+
+function remarkOn(epoch) {
+  const { stage, corrected } = opened[epoch];
+  const change = changes.has(epoch) ? `changed from ${stage}` : corrected === "1" && "corrected earlier";
+  return [change, night.faults[epoch]].filter(Boolean).join("; ");
+}
+
 function show(epoch) {
   current = Math.max(0, Math.min(last, epoch));
   byId("timeline").style.setProperty("--cursor", `${(100 * (current + 0.5)) / (last + 1)}%`);
   byId("epoch").textContent = current;
   byId("time").textContent = night.times[current];
-  byId("stage").textContent = night.stages[current];
+  byId("stage").textContent = stageOf(current);
+  byId("remark").textContent = remarkOn(current);
   if (night.reference) byId("reference").textContent = night.reference[current];
-  document.querySelectorAll(".shares > div").forEach((share, stage) => {
-    const percent = night.permille[current][stage] / 10;
-    const scored = night.stages[current] !== "?";
-    share.querySelector("output").textContent = scored ? `${Math.round(percent)} %` : "–";
-    share.querySelector("i").style.width = `${percent}%`;
+  document.querySelectorAll(".shares > div").forEach((share) => {
+    const cell = opened[current][share.dataset.title];
+    share.querySelector("output").textContent = cell ? `${Math.round(100 * cell)} %` : "–";
+    share.querySelector("i").style.width = `${100 * cell}%`;
   });
+  for (const button of document.querySelectorAll("[data-stage]")) {
+    button.setAttribute("aria-pressed", button.dataset.stage === stageOf(current));
+  }
   byId("previous").disabled = current === 0;
   byId("next").disabled = current === last;
   drawTrace(current);
 }
 
 for (const area of document.querySelectorAll("#timeline .area")) {
+  shadeFaults(area);
   area.addEventListener("click", (event) => {
     const box = area.getBoundingClientRect();
     show(Math.floor(((event.clientX - box.left) / box.width) * (last + 1)));
@@ -75,4 +106,3 @@ document.addEventListener("keydown", (event) => {
   event.preventDefault();
   show(current + step * (event.shiftKey ? 10 : 1));
 });
-show(0);
