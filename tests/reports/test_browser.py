@@ -2,9 +2,12 @@ import numpy as np
 import pytest
 from selenium.webdriver import ActionChains, Keys
 
+from sleepjax import agreement, sleep_statistics
+from sleepjax.analysis.study import study_agreement
 from sleepjax.reports.pages.explanation_page import explanation_report
 from sleepjax.reports.pages.night_page import night_report
 from sleepjax.reports.pages.run_page import run_report
+from sleepjax.reports.pages.study_page import study_report
 from sleepjax.reports.pages.sweep_page import sweep_report
 from sleepjax.reports.table import Row
 from tests.explain.examples import made_up
@@ -16,11 +19,14 @@ NIGHTS = [night(MARKUP, MARKUP, wrong=9), night("long" * 30, "夜\x01$")]
 METRICS = metrics_of(NIGHTS, model=MARKUP, protocol=MARKUP, leaky=True)
 FOLDS = {"folds": {"0": METRICS}, "fold_mean": METRICS, "fold_sd": None, "missing_folds": [1]}
 CONFIG = {"data": {"source": MARKUP + "/long" * 30}}
+STUDY = {"name": MARKUP, "simulated": True, **sleep_statistics([0, 0, 0])}
+STUDY |= {"reference": dict(STUDY), "agreement": agreement([0, 0, 0], [0, 0, 0])}
 PAGES = {
     "run": lambda: run_report(MARKUP, METRICS, NIGHTS, CONFIG, {MARKUP: HISTORY}),
     "crossval": lambda: run_report(MARKUP, METRICS | FOLDS, NIGHTS, CONFIG, {"0": HISTORY}),
     "sweep": lambda: sweep_report(MARKUP, [Row(MARKUP, [METRICS], (0.8, 0.7, 0.6))], CONFIG),
     "night": lambda: night_report(*recorded(name=MARKUP), model=MARKUP),
+    "study": lambda: study_report(MARKUP, [STUDY] * 2, study_agreement([STUDY] * 2))[0],
     "explanation": lambda: explanation_report(made_up(MARKUP), MARKUP, ["simulated"]),
 }
 

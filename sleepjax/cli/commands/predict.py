@@ -23,6 +23,7 @@ from sleepjax.io import (
     write_hypnogram,
 )
 from sleepjax.io.atomic import write_text
+from sleepjax.io.scorings.provenance import is_simulated
 from sleepjax.io.scorings.scored_csv import csv_text
 from sleepjax.io.signals.choice import Choice
 from sleepjax.io.signals.opening import open_signals, sort_into_nights
@@ -150,7 +151,7 @@ def _score(
     results = _by_part(recording, scored, files) if len(outputs) > 1 else [(recording, scored)]
     for (part, stages), output, report in zip(results, outputs, reports, strict=True):
         if len(stages):
-            _write(part, stages, output, report, args)
+            _write(part, stages, output, report, args, is_simulated(files[0]))
         else:
             _log.info("%s: no whole epoch starts in it, so it has no result.", part.name)
 
@@ -177,6 +178,7 @@ def _write(
     output: Path | None,
     report: Path | None,
     args: argparse.Namespace,
+    simulated: bool,
 ) -> None:
     page = ""
     if report:
@@ -185,7 +187,8 @@ def _write(
         reference = args.reference and read_hypnogram(
             args.reference, scheme=args.scheme, start=recording.start
         )
-        page = night_report(recording, scored, reference, Path(args.model or "bundled").name)
+        model = Path(args.model or "bundled").name
+        page = night_report(recording, scored, reference, model, simulated=simulated)
     if output:
         write_hypnogram(output, scored, overwrite=args.overwrite)
         print(output)

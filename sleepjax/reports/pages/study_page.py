@@ -13,11 +13,10 @@ from sleepjax.reports.plots.score_plots import plot_bland_altman, plot_confusion
 STUDY_FILES = ("nights.csv", "report.html", "agreement.json", "bland-altman")
 
 
-def write_study(
-    folder: Path, title: str, nights: Sequence[Mapping[str, Any]], study: Mapping[str, Any] | None
-) -> None:
-    """Writes `STUDY_FILES`; the last two only with a `study`, as from `study_agreement`."""
-    table, page, figures, plots = (folder / name for name in STUDY_FILES)
+def study_report(
+    title: str, nights: Sequence[Mapping[str, Any]], study: Mapping[str, Any] | None
+) -> tuple[str, dict[str, bytes]]:
+    """The page, and each statistic's plot as SVG. `study` is as from `study_agreement`."""
     drawn = {
         key: picture(partial(plot_bland_altman, analysis, key), kind="svg")
         for key, analysis in (study["bland_altman"] if study else {}).items()
@@ -35,6 +34,15 @@ def write_study(
             cells.statistic_label(key)[0]: address(svg, "svg+xml") for key, svg in drawn.items()
         },
     )
+    return html, drawn
+
+
+def write_study(
+    folder: Path, title: str, nights: Sequence[Mapping[str, Any]], study: Mapping[str, Any] | None
+) -> None:
+    """Writes `STUDY_FILES`; the last two only with a `study`."""
+    table, page, figures, plots = (folder / name for name in STUDY_FILES)
+    html, drawn = study_report(title, nights, study)
     atomic.write_text(table, cells.nights_csv(nights))
     atomic.write_text(page, html)
     for earlier in (figures, *(plots / f"{key}.svg" for key in cells.LABELS)):
