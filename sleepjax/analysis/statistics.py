@@ -42,7 +42,9 @@ def _in_bed(night: Hypnogram, lights_off: Moment | None, lights_on: Moment | Non
         return whole
     if inside.start >= inside.stop:
         raise InputError(f"{spans}, so no epoch lies between the lights. Check both times.")
-    if inside != slice(first, stop):
+    if given == (None, None) and np.sum(night.stages[inside] > W) < np.sum(night.stages > W) / 2:
+        warn(f"{spans}: most of the sleep lies outside the file's markers. Check them.")
+    elif inside != slice(first, stop):
         warn(f"{spans}; time outside the hypnogram does not count as time in bed.")
     return inside
 

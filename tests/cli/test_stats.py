@@ -98,6 +98,10 @@ def test_bad_input_is_one_line(cli, tmp_path, monkeypatch, args, message):
     assert err.startswith("error: ") and message in err
 
 
+def test_half_a_minute_in_bed_is_doubted(cli, tmp_path):
+    assert "check its separators" in cli("stats", write_lines(tmp_path / "a.txt", ["W"]))[2]
+
+
 def in_bed(cli, *args):
     """Each night's lights in seconds, and what was said about them."""
     status, out, err = cli("stats", *args, "--csv")

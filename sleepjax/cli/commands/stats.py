@@ -135,9 +135,11 @@ def _statistics(
     with _about(path), spelled(column):
         figures = sleep_statistics(hypnogram, lights.off, lights.on)
         asleep_min = EPOCH_S / 60 * int((hypnogram.stages > W).sum())
-        by_flags = args.lights is None and lights[:2] != (None, None)  # They may pick out a part.
-        if not by_flags and (figures["total_sleep_min"] or 0) < asleep_min / 2:
+        by_table = lights[:2] != (args.lights_off, args.lights_on)  # Flags may pick out a part.
+        if by_table and (figures["total_sleep_min"] or 0) < asleep_min / 2:
             warn(f"most of its {asleep_min:g} minutes of sleep lie outside the lights. Check them.")
+        if len(hypnogram) == 1:
+            warn("it holds one epoch. If it should hold more, check its separators and time unit.")
     return {"name": path.name, **figures}
 
 

@@ -80,6 +80,7 @@ def _best(ranks: Mapping[Path, _Rank], holds_stages: Callable[[Path], bool]) -> 
 def night_key(path: Path) -> _Key:
     """The words of a file's name that say whose night it is."""
     stem = unicodedata.normalize("NFC", path.stem).casefold()
+    stem = re.sub(r"(?<=corrected)[ (-]+\d+\)?$", "", stem)  # A browser numbers later downloads.
     if re.match(r"(sc4|st7)\d{3}\w\w-", stem):  # Sleep-EDF varies the next two characters.
         return (stem[:6],)
     return tuple(word for word in re.findall(r"[^\W_]+", stem) if not _ROLE.fullmatch(word))

@@ -40,11 +40,21 @@ def check_times(codes: np.ndarray, onsets: np.ndarray, ends: np.ndarray, name: s
             f"{name} changes stage about every {np.median(runs):.2g} s. {UNIT_ADVICE} If they are, "
             f"confirm it with {option('epoch-s')} 1."
         )
+    lengths = ends - onsets
+    if (
+        len(changes) == len(codes) >= 5
+        and np.ptp(lengths) < 1
+        and lengths.sum() < hours * _HOUR_S / 2
+    ):
+        warn(
+            f"{name} lists only changes of stage, but gives each {lengths[0]:g} s, so most of it "
+            "is unscored. If a stage lasts until the next, remove the durations."
+        )
     if len(steps) >= 3 and hours > 16 and steps.min() >= 600:
         warn(
             f"{name} spans {hours:.0f} hours in labels of {steps.min():g} s or more. {UNIT_ADVICE}"
         )
-    elif max(steps.max(initial=0), (ends - onsets)[codes > 0].max(initial=0)) > 20 * _HOUR_S:
+    elif max(steps.max(initial=0), lengths[codes > 0].max(initial=0)) > 20 * _HOUR_S:
         warn(
             f"{name} spans {hours:.0f} hours, with 20 or more in one step. Is a date or time wrong?"
         )

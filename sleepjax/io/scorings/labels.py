@@ -45,6 +45,7 @@ class Labels:
         fixed: Whether the format allows no other scheme.
         lights_s: When the lights went off and on, if the file says so outside its labels.
         source: As in `Hypnogram`.
+        marks: What stands beside each label, if the lights are marked there.
     """
 
     texts: Sequence[str]
@@ -57,6 +58,7 @@ class Labels:
     fixed: bool = False
     lights_s: tuple[float | None, float | None] = (None, None)
     source: str = ""
+    marks: Sequence[str] = ()
 
 
 def place(labels: Labels, name: str, scheme: Scheme | None, epoch_s: float | None) -> Hypnogram:
@@ -68,7 +70,8 @@ def place(labels: Labels, name: str, scheme: Scheme | None, epoch_s: float | Non
         raise InputError(
             f"{name}: epochs of {epoch_s:g} s are not possible. Set {option('epoch-s')}."
         )
-    if labels.onsets_s is None and epoch_s is None:
+    one_each = labels.onsets_s is None or (listed and (np.diff(labels.onsets_s) == 1).all())
+    if one_each and epoch_s is None:
         checks.check_list(codes, name)
     onsets, durations = _times(labels, epoch_s or EPOCH_S)
     unknown = (codes == _NO_STAGE) & (listed or _stage_like(texts, codes, onsets, durations, name))
@@ -102,7 +105,7 @@ def place(labels: Labels, name: str, scheme: Scheme | None, epoch_s: float | Non
     onset_s = round(first_s - late * EPOCH_S, 6) + 0.0
     lights_s = labels.lights_s
     if lights_s == (None, None):
-        lights_s = marked_lights(texts, onsets.tolist())
+        lights_s = marked_lights(labels.marks or texts, onsets.tolist())
     return Hypnogram(stages, None, labels.start, onset_s, lights_s, labels.source)
 
 

@@ -44,6 +44,16 @@ def marked_lights(
     return min(off, default=None), min(last, default=None) if off else max(last, default=None)
 
 
+def marks_beside(titles: Sequence[str], rows: Sequence[Sequence[str]], stage: int) -> list[str]:
+    """A table's column, other than that of the stages, which marks the lights; empty if none."""
+    for i, title in enumerate(titles):
+        prefix = "lights " * (fold(title) in ("light", "lights"))  # Its cells are `on` and `off`.
+        worded = {prefix + row[i] for row in rows if row[i][:1].isalpha()}
+        if i != stage and any(re.search(f"{OFF}|{ON}", fold(text)) for text in worded):
+            return [prefix + row[i] for row in rows]
+    return []
+
+
 def read_lights(path: Path) -> dict[str, Lights]:
     """Each night's lights, from a table with the columns `night`, `lights_off` and `lights_on`."""
     table = read_table(path)

@@ -47,9 +47,9 @@ _COARSE = re.compile(
     r"|(a|leicht|tief|half)?|[qai]s|leger|profond|(n|nrem|s)\d(or|and|to)?(n|nrem|s)?\d*|.*asleep.*"
 )
 _EVENT = re.compile(
-    r"arous|eveil|apn|hypop|desat|spo2|snor|limb|leg|plm|light|licht|position|supine|prone|left|right"
-    r"|start|stop|end$|record|spindle|complex|calib|imped|segment|comment|note|mark|stim|cardia"
-    r"|cap|rera|bad|boundary|inbed|onset"
+    r"arous|eveil|apn|hypop|desat|spo2|snor|limb|leg|plm|position|supine|prone|left|right"
+    r"|lights?(on|off|out)|licht(an|aus|ein)|start|stop|end$|record|spindle|complex|calib|imped|segment"
+    r"|comment|note|mark|stim|cardia|cap|rera|boundary|inbed|onset"
 )
 _NUMERALS = {"i": "1", "ii": "2", "iii": "3", "iv": "4", "34": "3"}
 
@@ -85,7 +85,8 @@ def claims_to_be_stage(text: str) -> bool:
 
 def is_event(text: str) -> bool:
     """Whether a text is plainly something else than a stage, as an arousal is."""
-    return bool(_EVENT.search(fold(text)))
+    first_word = re.split(r"[\W_]", text, maxsplit=1)[0]  # `N2 with arousal` may be a stage.
+    return bool(_EVENT.search(fold(text))) and stage_of(first_word) in (None, UNSCORED)
 
 
 def digit_of(text: str) -> int | None:
@@ -151,6 +152,10 @@ def decode(
     codes = {text: code for text in texts if (code := stage_of(text)) is not None}
     digits = {text: digit for text in texts if (digit := digit_of(text)) is not None}
     named, values = set(codes.values()), set(digits.values())
+    if named - {UNSCORED} and not digits:
+        # `A` is an artefact and `L` the lights, unless the night has no other Awake or Light.
+        doubted = {"a": W not in named, "l": not named & {N1, N2}}
+        codes = {text: code for text, code in codes.items() if not doubted.get(fold(text))}
     if events and named & {N1, N2, N3}:  # The stages are spelled out, so numbers are other events.
         digits = {}
     elif digits and scheme is None:

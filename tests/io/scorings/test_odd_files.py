@@ -50,6 +50,10 @@ def read(tmp_path):
         ["*Duration_sec,900", *rows("{name},{e}", EPOCHS)],
         ["Total duration (s): 900", "Stage;Time", *rows("{name};{e}")],
         ["*Duration_sec 900", *rows("{name} {e}")],
+        ["t_end,stage", *rows("{e},{name}")],
+        ["stage,ends at", *rows("{name},{e}")],
+        ["stage,stage_duration", *rows("{name},{d}")],
+        ["time,stage", *rows("{t:%H%M%S},{name}")],
         ["stage,end", *rows("{name},{e}")],
         ["End time,Stage", *rows("{u},{name}", EPOCHS)],
         ["end,duration,stage", *rows("{u:%H:%M:%S},{d},{name}")],
@@ -91,6 +95,9 @@ def test_a_column_gets_the_reading_that_fits_the_rest(read, lines):
         (["time,stage", *rows("{t:%M:%S},{name}")], "hh:mm or mm:ss"),
         (rows("{t:%I:%M:%S},{name}", EPOCHS, datetime(2020, 1, 2, 0, 55)), "12-hour clock"),
         (np.repeat(NAMES, 30 * 32), r"28,800 labels.*--epoch-s 1\b"),
+        (["epoch,stage", *(f"{i},{NAMES[i // 150]}" for i in range(4500))], "--epoch-s 1"),
+        (["epoch,stage", *rows("{s},{name}", EPOCHS)], "rise by 30.*'onset'"),
+        (["epoch,position", *rows("{i},2", EPOCHS)], "no column holds stages"),
         (["epoch,onset", *rows("{i},{s}", EPOCHS)], "no column holds stages"),
         (["epoch,onset,duration", *rows("{i},{s},30", EPOCHS)], "no column holds stages"),
         (["Epoch;Clock", *rows("{i};{t:%H:%M:%S}", EPOCHS)], "no column holds stages"),
@@ -112,12 +119,17 @@ def test_what_fits_two_readings_or_none_is_refused(read, lines, message):
         (["W", "N2"] * 14_400, "240.0 hours.*--epoch-s"),
         (["onset,stage", *rows("{s}00,{name}")], r"24 hours.*'onset \(ms\)'"),
         (["t,stage", *rows("{t},{name}", EPOCHS), "2020-01-03 22:15:00,W"], "date or time wrong"),
+        (["onset,duration,stage", *rows("{s},30,{name}")], "only changes of stage"),
+        (["subject,stage", *(f"{who},{name}" for who in "ab" for name in NAMES)], "'a', 'b'"),
+        ([name.replace("W", "A") for name in NAMES], "unscored: 'A'"),
+        (["W", "L", "L", "N3", "R"], "unscored: 'L'"),
+        ([*rows("{s},{name}"), "90,Lights on", "870,Lights off"], "outside the file's markers"),
         (["stage,bouts", *rows("{name},{n}")], "'bouts' is not read as time"),
     ],
 )
 def test_a_night_that_cannot_be_names_the_likely_cause(read, lines, message):
     with pytest.warns(InputWarning, match=message):
-        read(lines)
+        sleep_statistics(read(lines))
 
 
 def test_a_stated_length_settles_it(read, tmp_path):
@@ -133,7 +145,9 @@ def test_durations_that_only_rise_are_ends(read):
         assert read(["Stage\tDuration", *rows("{name}\t{e}")]).names == NAMES
 
 
-@pytest.mark.parametrize("label", ["NREM", "Light", "Core", "N1/N2", "Quiet sleep", "Dozing"])
+@pytest.mark.parametrize(
+    "label", ["NREM", "Light", "Core", "N1/N2", "Quiet sleep", "Dozing", "Light NREM", "N2 arousal"]
+)
 @pytest.mark.parametrize(
     ("pattern", "runs"),
     [
@@ -148,6 +162,10 @@ def test_an_unknown_stage_is_named_and_never_dropped(read, label, pattern, runs)
     with pytest.warns(InputWarning, match=f"unscored: '{label}'"):
         assert read(lines).names == [name.replace("N2", "?") for name in NAMES]
     assert read(lines, scheme={label: "N2"}).names == NAMES
+
+
+def test_ends_on_the_clock_give_the_start(read):
+    assert read(["time_end,stage", *rows("{u},{name}", EPOCHS)]).start == BEGIN
 
 
 def test_events_and_notes_do_not_end_a_stage(read):
@@ -192,11 +210,16 @@ def test_lights_in_the_file_bound_the_time_in_bed(read, tmp_path):
     notes = [(30 * i, 30, f"Sleep stage {name}") for i, name in enumerate(NAMES)]
     stages = [("Stages|Stages", name, s, d) for s, d, name in notes]
     more = ["0,Lights on", "90,LIGHTS OUT", "700,Lights on", "715,Lights off", "870,Lights On"]
+    beside = {3: "Lights off", 29: "Lights on"}
     above = ["Start time: 22:00:00", "Lights off: 22:01:30", "Lights on: 22:14:30"]
     for night in (
         read_hypnogram(files.write_edf_hypnogram(tmp_path / "h.edf", notes + marks)),
         read([*rows("{s},{name}"), *more]),
         read([*above, *NAMES]),
+        read(["stage,event", *(f"{name},{beside.get(i, '')}" for i, name in enumerate(NAMES))]),
+        read(
+            ["stage,lights", *(f"{n},{'off' if 2 < i < 29 else 'on'}" for i, n in enumerate(NAMES))]
+        ),
         read(
             [*rows("{t},{name}"), "2020-01-01 22:01:30,Licht aus", "2020-01-01 22:14:30,Licht an"]
         ),

@@ -20,14 +20,14 @@ from sleepjax.stages import EPOCH_S
 _UNITS = {"ms": 1e-3, "msec": 1e-3, "millis": 1e-3, "milliseconds": 1e-3, "h": 3600, "hours": 3600}
 _UNITS |= {"min": 60, "mins": 60, "minutes": 60}
 _UNIT = rf"(?:in)?(s|secs?|seconds?|h?hmmss\w*|{'|'.join(_UNITS)})?(?:utc|gmt|local)?"
+_OF, _WHEN = "(?:epoch|stage|bout|segment|time|t)?", "(?:s?at|(?:date)?(?:time(?:stamp)?)?)"
 _ROLES = {
-    "onset": "(?:recording|epoch)?(?:onset|start|begin)(?:date)?(?:time)?|startdate|from"
+    "onset": f"(?:recording)?{_OF}(?:onset|start|begin){_WHEN}|from"
     "|(?:heurede)?debut|(?:start|anfangs)zeit|inicio",
     "time": "(?:elapsed|clock|date)?time|t|time(?:stamp|since.*?|from.*?)|elapsed|clock"
     "|(?=sec|minutes)|heure|(?:uhr)?zeit|hora",
-    "stop": "(?:epoch)?(?:stop|end|finish)(?:date)?(?:time)?|to|until"
-    "|(?:heurede)?fin|end(?:e|zeit)",
-    "duration": "dur|duration|length|duree|dauer|duracion|durata",
+    "stop": f"{_OF}(?:stop|end|finish){_WHEN}|to|until|till|(?:heurede)?fin|end(?:e|zeit)",
+    "duration": "(?:stage|bout|segment)?(?:dur|duration|len|length)|duree|dauer|duracion|durata",
     "epoch": "(?:start|onset|first|from)?(?:in)?(?:epoch|epoche|epoque|epoca)s?"
     "(?:no|nr|num|number|index|id)?",
     "last": "(?:end|stop|last|to)(?:in)?epochs?",

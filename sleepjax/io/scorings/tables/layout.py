@@ -1,5 +1,6 @@
 """Finding a table's header, its column of stages, and what the lines above them state."""
 
+import itertools
 import logging
 import math
 import re
@@ -8,10 +9,10 @@ from collections.abc import Mapping
 from dataclasses import replace
 from datetime import datetime
 
-from sleepjax.errors import InputError, option
+from sleepjax.errors import InputError, option, some, warn
 from sleepjax.io.clock import DAY_S, parse_clock, parse_moment, seconds_from, to_datetimes
 from sleepjax.io.scorings.labels import Labels
-from sleepjax.io.scorings.lights import OFF, ON
+from sleepjax.io.scorings.lights import OFF, ON, marks_beside
 from sleepjax.io.scorings.spreadsheets import Table, number
 from sleepjax.io.scorings.stage_names import (
     Scheme,
@@ -33,6 +34,8 @@ _EVENT_TITLE = re.compile(r"event|evenement|ereignis|evento")
 _LABEL_TITLE = re.compile(
     r"labels?|annotations?|description|trialtype|class|value|state|code|level"
 )
+_NIGHT_TITLE = re.compile(r"(subject|participant|patient|night|recording|session)(id|name)?")
+_OTHER_TITLE = re.compile(r"(body)?pos(ition)?|(arousal|apno?ea|artefact|artifact|light)s?")
 _TOTAL = re.compile(r"(?im)^\W*(?:total|recording)?[ _]?(?:duration|length)\D{1,12}(\d[\d.,]*)$")
 _EPOCH_LENGTH = re.compile(
     r"(?:value per|epoch[ _]?(?:length|duration|size)[^\d\n]{0,14}|\brate:)\s?(\d+(?:[.,]\d+)?)"
@@ -76,11 +79,26 @@ def table_labels(
     above = table.comments + table.rows[: at + 1 + is_stage.index(True)]
     preamble = "\n".join(", ".join(row).rstrip(", ") for row in above[:200])
     total = _TOTAL.search(preamble)
+    _check_one_night(body, titles, is_stage)
     labels = timed_labels(body, titles, stage, is_stage, near, number(total[1]) if total else None)
+    if len(marks := marks_beside(titles, body.rows, stage)) == len(labels.texts):
+        labels = replace(labels, marks=[f"{a} {b}" for a, b in zip(texts, marks, strict=True)])
+    elif marks:
+        warn(f"{table.name} marks the lights beside its stages; they are unused, so state them.")
     bitbrain = fold(titles[stage]) in ("stagehum", "stageai") and "begsample" in map(fold, titles)
     if declared is None and bitbrain:
         declared = "ds005555"  # These columns are that data set's own.
     return _with_preamble(replace(labels, scheme=declared or legend(preamble)), preamble, near)
+
+
+def _check_one_night(body: Table, titles: list[str], is_stage: list[bool]) -> None:
+    for i in (i for i, title in enumerate(titles) if _NIGHT_TITLE.fullmatch(fold(title))):
+        names = sorted({row[i] for row in itertools.compress(body.rows, is_stage)} - {""})
+        if 1 < len(names) <= len(body.rows) / 3:
+            warn(
+                f"{body.name} is read as one night, but its column {titles[i]!r} holds "
+                f"{some(names, 3)}. Give each night a file of its own."
+            )
 
 
 def _with_preamble(labels: Labels, preamble: str, near: datetime | None) -> Labels:
@@ -145,6 +163,11 @@ def _title_rank(title: str) -> int:
     return int(bool(_LABEL_TITLE.fullmatch(word) or _EVENT_TITLE.fullmatch(word)))
 
 
+def _holds_else(title: str) -> bool:
+    """Whether a title says that the digits under it are no stages."""
+    return bool(role_of(title)) or bool(_OTHER_TITLE.fullmatch(fold(title)))
+
+
 def _stage_column(
     body: Table,
     titles: list[str],
@@ -167,7 +190,7 @@ def _stage_column(
     if not best[0]:
         last = set(cells[-1])
         varied = len(last) > 12 or (len(cells) > 1 and len(last) == len(body.rows) > 2)
-        if all(map(is_label, last)) and not varied and not role_of(titles[-1]):
+        if all(map(is_label, last)) and not varied and not _holds_else(titles[-1]):
             return len(cells) - 1
         worded = [sum(c[:1].isalpha() for c in column[:200]) for column in cells]
         if not max(worded):
@@ -207,6 +230,8 @@ def _score(
         return 2 + (rank if rank > 1 else 0), True, len(named) > 1, sum(named.values())
     if any(stage_of(text) == UNSCORED for text in counts) and not digits:
         return 1, False, False, 1
+    if _holds_else(title):
+        return 0, False, False, 0
     counting = len(cells) > 2 and len(counts) == len(cells) and not rank
     if rank == 4 or (digits and (rank or 2 * sum(digits.values()) >= len(cells)) and not counting):
         return (2 + rank if rank > 1 else 1), False, bool(rank), sum(digits.values()) + 1

@@ -2,6 +2,7 @@
 
 import logging
 import math
+import re
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -22,6 +23,7 @@ from sleepjax.stages import EPOCH_S, UNSCORED
 
 _log = logging.getLogger(__name__)
 _UNIX_DAY_ZERO = 25_569  # 1970, in a spreadsheet's days.
+_HHMMSS = re.compile(r"([01]\d|2[0-3])[0-5]\d[0-5]\d")
 _OTHER_UNITS = {"minutes": 60, "epochs": EPOCH_S, "milliseconds": 1e-3, "hours": 3600}
 
 
@@ -77,11 +79,13 @@ def timed_labels(
 
 
 def _plain_times(cells: list[str], title: str) -> list[str]:
-    """Undoes thousands marks, and clock times saved as a spreadsheet's days or as Unix time."""
+    """Undoes thousands marks, and clock times as hhmmss, a spreadsheet's days or Unix time."""
     if len(cells) < 2 or not mostly(cells, is_seconds):
         return cells
     values, titled = np.array([number(cell) for cell in cells]), columns.role_of(title)
     known = values[~np.isnan(values)]
+    if titled and titled[1] == 1 and all(map(_HHMMSS.fullmatch, cells)) and (known % 1000).any():
+        return [f"{cell[:2]}:{cell[2:4]}:{cell[4:]}" for cell in cells]
     for per_day in (DAY_S, 1000 * DAY_S):
         if titled and known.size and np.all((known > 5e3 * per_day) & (known < 5e4 * per_day)):
             days = values / per_day + _UNIX_DAY_ZERO
@@ -131,6 +135,11 @@ def _by_epoch_numbers(rows: _Rows) -> Labels:
         raise InputError(
             f"{rows.table.name}: the epoch numbers are not in order, or could be lengths. Sort the "
             "rows under the title 'epoch', or give lengths the title 'duration (epochs)'."
+        )
+    if (step := steady_step(texts, numbers) or 1) >= 10:
+        raise InputError(
+            f"{rows.table.name}: its epoch numbers rise by {step:g} in each row. If they are "
+            "seconds, give them the title 'onset'."
         )
     firsts, lengths = numbers - min(1, numbers.min()), None
     if role == "last":
