@@ -1,7 +1,8 @@
 """Finding a cohort's files in the folder that the user named."""
 
 import os
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from sleepjax.config.data import DataSpec
@@ -30,6 +31,17 @@ def walk(folder: Path) -> Iterator[Path]:
         seen.add(real)
         folders[:] = sorted(name for name in folders if not name.startswith((".", "__MACOSX")))
         yield from (Path(parent, n) for n in sorted(files) if not n.startswith((".", "~$")))
+
+
+def night_names(folder: Path, signals: Sequence[Path]) -> list[str]:
+    """Nights are named after their files, and after their folders too where file names repeat."""
+    stems = Counter(signal.stem.casefold() for signal in signals)
+    return [
+        signal.stem
+        if stems[signal.stem.casefold()] == 1
+        else "_".join(signal.relative_to(folder).with_suffix("").parts)
+        for signal in signals
+    ]
 
 
 def named_file(spec: DataSpec, field: str) -> Path:

@@ -16,12 +16,11 @@ from sleepjax.config.data import DataSpec
 from sleepjax.datasets.contract import Cohort, Night
 from sleepjax.datasets.labelled import Reader
 from sleepjax.datasets.own.manifests import Entry, read_manifest
-from sleepjax.datasets.own.pairing import is_bids, pair_bids, pair_by_name
+from sleepjax.datasets.own.pairing import by_model, is_bids, pair_bids, pair_by_name
 from sleepjax.datasets.own.subjects import known_subject, subjects_of
 from sleepjax.datasets.sources import named_file, source_folder, walk
 from sleepjax.errors import InputError, some, warn
-from sleepjax.io import is_recording, read_hypnogram
-from sleepjax.io.scorings.provenance import written_by_model
+from sleepjax.io import Hypnogram, is_recording, read_hypnogram
 from sleepjax.io.signals.choice import Choice
 from sleepjax.io.signals.epochs import Epochs
 from sleepjax.io.signals.opening import open_signals, sort_into_nights
@@ -91,7 +90,9 @@ def _discover(spec: DataSpec) -> list[Entry]:
     files = list(walk(folder))
     signals = [path for path in files if is_recording(path)]
     if not signals:
-        raise InputError(f"data.source {spec.source!r} holds no recording. {_EXPECTED}")
+        arrays = any(path.suffix.lower() == ".npz" for path in files)
+        advice = "For its .npz files, name the data set npz." if arrays else _EXPECTED
+        raise InputError(f"data.source {spec.source!r} holds no recording.", advice)
     others = [path for path in sorted(set(files) - set(signals)) if not _is_side_file(path)]
     if raw := [s for s in signals if is_bids(s) and not _NOT_RAW & {*s.relative_to(folder).parts}]:
         tables = (parent / "participants.tsv" for parent in raw[0].parents[:4])
@@ -103,7 +104,7 @@ def _discover(spec: DataSpec) -> list[Entry]:
         pair_by_name,
         folder,
         others=others + sorted(no_eeg),
-        holds_stages=partial(_holds_stages, spec),
+        stages_in=partial(_stages_in, spec),
     )
     signals = [path for path in signals if path not in no_eeg]
     entries = {entry.signal: entry for entry in pair(signals)}
@@ -132,15 +133,15 @@ def _is_side_file(path: Path) -> bool:
     return path.suffix.lower() in _SIDE_FILES and any(map(Path.is_file, headers))
 
 
-def _holds_stages(spec: DataSpec, path: Path) -> bool:
+def _stages_in(spec: DataSpec, path: Path) -> Hypnogram | None:
     """Digits count under any scheme, so that a lack of one is reported when the night is read."""
     read = partial(
         read_hypnogram, epoch_s=spec.label_epoch_s or None, column=spec.stage_column or None
     )
     for scheme in (spec.scheme or None, "rk", "aasm"):
         with suppress(InputError), warnings.catch_warnings(action="ignore"):
-            return bool((read(path, scheme=scheme).stages >= 0).any())
-    return False
+            return read(path, scheme=scheme)
+    return None
 
 
 def _tell_pairs(entries: Sequence[Entry]) -> None:
@@ -148,10 +149,10 @@ def _tell_pairs(entries: Sequence[Entry]) -> None:
     if pairs:
         more = f" and {len(pairs) - _SHOWN} more" * (len(pairs) > _SHOWN)
         _log.info("Paired %s%s.", ", ".join(pairs[:_SHOWN]), more)
-    passed_over = {p: written_by_model(p) for entry in entries for p in entry.passed_over}
-    if names := [path.name for path, by_model in passed_over.items() if not by_model]:
+    is_models = {path: by_model(path, e.signal) for e in entries for path in e.passed_over}
+    if names := [path.name for path in is_models if not is_models[path]]:
         _log.info("Passed over, as worse named or without stages: %s.", some(names, _SHOWN))
-    if names := [path.name for path, by_model in passed_over.items() if by_model]:
+    if names := [path.name for path in is_models if is_models[path]]:
         warn(
             f"passed over, as a model wrote them: {some(names, _SHOWN)}. They count as labels only "
             "if a manifest names them, or once a person has corrected them."

@@ -2,17 +2,19 @@
 
 import os
 import re
-from collections.abc import Callable, Mapping
+from collections import Counter, defaultdict
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 
-from sleepjax.errors import InputError, warn
+from sleepjax.datasets.sources import night_names
+from sleepjax.errors import InputError, some, warn
 from sleepjax.io.limits import check_size, first_bytes
 from sleepjax.io.scorings import spreadsheets
 from sleepjax.io.scorings.stage_names import fold
 
-_SUBJECT = r"(subject|participant|person|patient)s?(id)?|nsrrid|pid"
+_SUBJECT = r"(sub(j|ject)?|participant|person|patient)s?(id|code|no|number)?|nsrrid|pid"
 _NIGHT = r"(night|record)s?(id|name)?|name"
 _MANIFEST_COLUMNS = {
     "night": _NIGHT,
@@ -21,6 +23,7 @@ _MANIFEST_COLUMNS = {
     "labels": r"(label|hypnogram|scoring|stage|annotation)s?(file|path)?",
 }
 _QUOTED = re.compile(r'(?:^|(?<=[,;\t|])) *+"(?:[^"]++|"")*+"(?= *(?:[,;\t|]|$))', re.MULTILINE)
+_MISSING = re.compile(r"(?i:n/a|nan|null|none)|NA|[-?]|#N/A|#[A-Z/0]+[!?]")
 _MAX_NAME_BYTES = 200
 
 
@@ -61,6 +64,9 @@ def read_manifest(path: Path, folder: Path, discover: Callable[[], list[Entry]])
     entries: list[Entry] = []
     lines: dict[Path, int] = {}
     columns, found = next(iter(rows.values())).keys(), []
+    for column in {"night", "subject"} & columns:
+        cells = _as_typed([row[column] for row in rows.values()])
+        rows = {n: rows[n] | {column: cell} for n, cell in zip(rows, cells, strict=True)}
     if not {"signal", "labels"} <= columns:
         with suppress(*[InputError] * ("signal" in columns)):
             found = discover()
@@ -70,9 +76,13 @@ def read_manifest(path: Path, folder: Path, discover: Callable[[], list[Entry]])
         where = f"{path.name}, line {line},"
         for column in sorted({"signal", "subject"} & {c for c, cell in row.items() if not cell}):
             raise InputError(f"{where} has no {column}. Fill it in, or remove the row.")
+        if _MISSING.fullmatch(row.get("subject", "")):
+            raise InputError(f"{where} has {row['subject']!r} for a subject. Say who it is.")
         cell = row.get("signal") or row["night"]
         if "signal" in row:
             signal = _locate(cell, path.parent, folder)
+            if not os.path.exists(signal) and same_name(cell) in by_name:  # noqa: PTH110
+                signal = by_name[same_name(cell)].signal
             entry = by_signal.get(signal.resolve()) if by_signal else None
             night = _file_name(row.get("night") or signal.stem, where)
             entry = replace(entry or Entry("", "", signal, ()), night=night)
@@ -90,7 +100,29 @@ def read_manifest(path: Path, folder: Path, discover: Callable[[], list[Entry]])
             )
         entries.append(replace(entry, subject=row.get("subject", "")))
     _refuse_two_spellings(path, [entry.subject for entry in entries])
-    return entries
+    if "night" not in columns and len({entry.night.casefold() for entry in entries}) < len(entries):
+        signals = [entry.signal.absolute() for entry in entries]
+        names = night_names(Path(os.path.commonpath([s.parent for s in signals])), signals)
+        entries = [replace(entry, night=name) for entry, name in zip(entries, names, strict=True)]
+    return _tell_apart(path, entries)
+
+
+def _tell_apart(path: Path, rows: list[Entry]) -> list[Entry]:
+    """Joins the rows of a night's parts, and names the nights that each person counts from 1."""
+    parts: dict[object, list[Entry]] = defaultdict(list)
+    for row in rows:
+        parts[(row.night, row.subject, row.labels) if row.labels else row].append(row)
+    nights = [
+        replace(first, later_parts=tuple(part.signal for part in rest) or first.later_parts)
+        for first, *rest in parts.values()
+    ]
+    uses = Counter(labels for night in nights for labels in night.labels)
+    if shared := [labels.name for labels in uses if uses[labels] > 1]:
+        warn(f"{path.name} gives the same labels to several nights: {some(shared)}. Check it.")
+    names, whose = {night.night for night in nights}, {(n.night, n.subject) for n in nights}
+    if len(whose) == len(names):
+        return nights
+    return [replace(n, night=_file_name(f"{n.subject}_{n.night}", path.name)) for n in nights]
 
 
 def read_subject_list(path: Path) -> list[str]:
@@ -117,6 +149,19 @@ def same_name(name: str) -> str:
     elif re.fullmatch(r"\d\.\d+E\+\d\d", name):
         name = f"{float(name):.0f}"
     return re.sub(r"^0+(?=\d+$)", "", name.casefold().removesuffix(".0"))
+
+
+def _as_typed(cells: list[str]) -> list[str]:
+    """A column of whole numbers without a spreadsheet's format, which would change their order."""
+    marks = ",. " if any(cell.isdecimal() for cell in cells) else ", "  # `1.020` may be a name.
+    grouped = rf"[1-9]\d{{0,2}}([{marks}]\d{{3}})+"
+    plain = [re.sub(r"\D", "", cell) if re.fullmatch(grouped, cell) else cell for cell in cells]
+    formatted = r"\d+[.,]00?|\d([.,]\d+)?E\+\d\d"
+    plain = [
+        f"{spreadsheets.number(cell):.0f}" if re.fullmatch(formatted, cell) else cell
+        for cell in plain
+    ]
+    return plain if all(cell.isdecimal() for cell in plain) else cells
 
 
 def _read_table(path: Path) -> spreadsheets.Table:
@@ -163,10 +208,24 @@ def _records(
 
 
 def _locate(cell: str, *folders: Path) -> Path:
-    """A path as written, or as written on Windows. If it is nowhere, reading it will say so."""
+    """A path as written, or as meant on Windows. If it is nowhere, reading it will say so."""
     spellings = [os.path.expanduser(text) for text in (cell, cell.replace("\\", "/"))]  # noqa: PTH111
     places = [os.path.normpath(folder / text) for folder in folders for text in spellings]
-    return Path(next(filter(os.path.exists, places), places[0]))
+    if (place := next(filter(os.path.exists, places), None)) is not None:
+        return Path(place)
+    windows = PureWindowsPath(cell)  # It ignores case, and its drive stayed behind in the move.
+    tails = [windows.parts[i:] for i in (range(1, len(windows.parts)) if windows.drive else [0])]
+    found = (_in_any_case(folder, tail) for tail in tails for folder in folders)
+    return next(filter(None, found), Path(places[0]))
+
+
+def _in_any_case(path: Path, parts: Sequence[str]) -> Path | None:
+    for part in parts:
+        fits = [p for p in path.glob("*") if p.name.casefold() == part.casefold()]
+        if len(fits) != 1:
+            return None
+        path = fits[0]
+    return path
 
 
 def _file_name(night: str, where: str) -> str:

@@ -14,9 +14,9 @@ from sleepjax.datasets.contract import Cohort, Night
 from sleepjax.datasets.labelled import Reader
 from sleepjax.datasets.own.folder import listed_entries, nights_of, wanted_files
 from sleepjax.datasets.own.manifests import Entry
-from sleepjax.datasets.sources import source_folder, walk
-from sleepjax.errors import InputError, warn
-from sleepjax.io.signals.channels import numbered_labels
+from sleepjax.datasets.sources import night_names, source_folder, walk
+from sleepjax.errors import InputError, some, warn
+from sleepjax.io.signals.channels import may_be_eeg, numbered_labels
 from sleepjax.io.signals.choice import in_order_of
 from sleepjax.io.signals.epochs import Epochs
 from sleepjax.io.signals.header import Signals
@@ -32,16 +32,32 @@ def _nights(spec: DataSpec) -> list[Night]:
     for entry in entries:
         with suppress(InputError):  # Reading the night will say so.
             opened.append(open_npz(entry.signal))
-    labelled = (s.labels for s in opened if s.labels != numbered_labels(len(s.labels)))
-    read = partial(_read, spec, _usual_row_s(opened), next(labelled, []))
+    chosen = spec.channels or spec.trained_channels
+    read = partial(_read, spec, _usual_row_s(opened), [] if chosen else _usual_labels(opened))
     return nights_of(spec, entries, read)
 
 
 def _discover(spec: DataSpec) -> list[Entry]:
-    paths = [path for path in walk(source_folder(spec, _EXPECTED)) if path.suffix.lower() == ".npz"]
+    folder = source_folder(spec, _EXPECTED)
+    paths = [path for path in walk(folder) if path.suffix.lower() == ".npz"]
     if not paths:
         raise InputError(f"data.source {spec.source!r} has no .npz file.", _EXPECTED)
-    return [Entry(path.stem, "", path, ()) for path in wanted_files(paths, spec)]
+    paths = wanted_files(paths, spec)
+    return [
+        Entry(n, "", path, ()) for n, path in zip(night_names(folder, paths), paths, strict=True)
+    ]
+
+
+def _usual_labels(opened: Sequence[Signals]) -> Sequence[str]:
+    """The channels that most nights have, in an order that starts with EEG if any night's does."""
+    orders = [s.labels for s in opened if s.labels != numbered_labels(len(s.labels))]
+    counts = Counter(map(frozenset, orders))
+    usual = max(orders, key=lambda o: (counts[frozenset(o)], may_be_eeg(o[0])), default=[])
+    several = any(len(signals.labels) > 1 for signals in opened)
+    if unsure := [s.name for s in opened if (not all(map(s.find, usual)) if usual else several)]:
+        lacks = f"lacks {list(usual)}" if usual else "is missing or pickled"
+        warn(f"ch_label {lacks} in {some(unsure, 4)}, so channels are matched by kind or by order.")
+    return usual
 
 
 def _usual_row_s(opened: Sequence[Signals]) -> float:

@@ -2,79 +2,159 @@
 
 import re
 import unicodedata
-from collections import Counter, defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cache
+from itertools import islice, product
 from pathlib import Path
+from typing import NamedTuple
 
 from sleepjax.datasets.own.manifests import Entry, read_people
+from sleepjax.datasets.sources import night_names
 from sleepjax.errors import warn
-from sleepjax.io.scorings.provenance import written_by_model
+from sleepjax.io import Hypnogram
+from sleepjax.io.scorings.hypnogram import MODEL, REVIEWED
+from sleepjax.io.scorings.provenance import source_of_file
+from sleepjax.io.scorings.reading import READ_SUFFIXES
 
-_LABEL_SUFFIXES = {".edf", ".bdf", ".xml", ".txt", ".csv", ".tsv", ".xlsx", ".xls", ".json"}
-_LABEL_SUFFIXES |= {".annot", ".eannot", ".hyp", ".st", ".an"}
+_LABEL_SUFFIXES = {*READ_SUFFIXES, ".bdf", ".xls"}
 # Words that say what a file is, not whose.
 _ROLE = re.compile(
-    r"psg|eeg|edf|raw|signals?|recording|sleep|hyp|hypno(gram)?|stages?|staging|labels?|scores?"
+    r"psg|eeg|edf|raw|signals?|rec(ording)?|sleep|hyp|hypno(grams?)?|stages?|staging|labels?|scores?"
     r"|(sleep)?scoring|annot(ations?)?|events|nsrr|profusion|corrected"
 )
+_OTHER_EVENTS = re.compile(r"arousal|spindle|apno?ea|art[ei]fact|posit|spo2|desat|plm|snor")
+_MODEL_WORD = re.compile(r"pred(s|icted|ictions?)?|auto(mat|scor|stag|$).*|yasa|usleep|gssc|pops")
+_PERSON_WORD = re.compile(r"corrected|edited|reviewed|manual")
+_FEW_STAGES = 5  # A note or a list of events may name a stage or two.
 _Key = tuple[str, ...]
-_Rank = tuple[bool, ...]
+
+
+class _Rank(NamedTuple):
+    """How well a file's name fits a recording. Less is better."""
+
+    loose: bool
+    unusual: bool
+    other_events: bool
+    json: bool  # More often a recording's side file than its scoring.
+    longer: bool
+    elsewhere: bool
 
 
 def pair_by_name(
     folder: Path,
     signals: Sequence[Path],
     others: Sequence[Path],
-    holds_stages: Callable[[Path], bool] = lambda path: False,
+    stages_in: Callable[[Path], Hypnogram | None] = lambda path: None,
 ) -> list[Entry]:
     """Pairs files whose names are equal but for words such as `PSG` and `hypnogram`.
 
-    Failing that, a hypnogram's name may continue its recording's: `night1_scorerA`. Nights are
-    named after their files, and after their folders too where file names repeat.
+    Failing that, a hypnogram's name may continue its recording's: `night1_scorerA`. Failing that
+    too, a file that holds stages may be named more loosely.
     """
     by_key: dict[_Key, list[Path]] = defaultdict(list)
     by_folder: dict[Path, list[Path]] = defaultdict(list)
+    by_loose: dict[_Key, list[Path]] = defaultdict(list)
     for signal in signals:
         by_key[night_key(signal)].append(signal)
         by_folder[signal.parent].append(signal)
+        for words in {*islice(_loose_names(signal.relative_to(folder)), 2)} - {()}:
+            by_loose[words].append(signal)
     claims: dict[Path, dict[Path, _Rank]] = defaultdict(dict)
     for path in others:
-        key, suffix = night_key(path), path.suffix.lower()
+        key, suffix, beside = night_key(path), path.suffix.lower(), by_folder.get(path.parent, [])
         shared = next((key[:n] for n in range(len(key), 0, -1) if key[:n] in by_key), ())
         # A bare `hypnogram.txt` belongs to the one recording in its folder, as does `p1/p1.txt`.
         bare = not shared and key in ((), night_key(path.parent))
-        owners = (
-            by_folder[path.parent] if bare else _nearest(path, by_key[shared] if shared else [])
-        )
+        owners = beside if bare else by_key[shared] if shared else []
+        if loose := not owners:
+            nameless = [s for s in beside if night_key(s) in ((), night_key(s.parent))]
+            alone = len(beside) == 1 and not _renumbered(path.stem, path.parent.name)
+            fits = (by_loose.get(words) for words in _loose_names(path.relative_to(folder)))
+            owners = next(filter(None, fits), nameless if alone else [])
+        owners = [s for s in _nearest(path, owners) if not _apart(path, s, bool(beside))]
         if len(owners) == 1:
-            # JSON comes late, because it is more often a recording's side file than its scoring.
-            claims[owners[0]][path] = (
-                suffix not in _LABEL_SUFFIXES,
-                suffix == ".json",
-                shared != key,
-                path.parent != owners[0].parent,
+            claims[owners[0]][path] = _Rank(
+                loose,
+                unusual=suffix not in _LABEL_SUFFIXES,
+                other_events=bool(_OTHER_EVENTS.search(" ".join(key[len(shared) :]))),
+                json=suffix == ".json",
+                longer=shared != key,
+                elsewhere=path.parent != owners[0].parent,
             )
-    stems, entries = Counter(signal.stem.casefold() for signal in signals), []
-    for signal in signals:
-        parts = signal.relative_to(folder).with_suffix("").parts
-        name = signal.stem if stems[signal.stem.casefold()] == 1 else "_".join(parts)
-        labels = _best(claims[signal], holds_stages)
-        rivals = (p for p, (unusual, *_) in claims[signal].items() if not unusual)
-        entries.append(Entry(name, "", signal, labels, tuple(p for p in rivals if p not in labels)))
+    entries = []
+    for signal, name in zip(signals, night_names(folder, signals), strict=True):
+        ranks = claims[signal]
+        labels = _best({p: ranks[p] for p in ranks if not by_model(p, signal)}, cache(stages_in))
+        rivals = (path for path in ranks if not ranks[path].unusual and path not in labels)
+        entries.append(Entry(name, "", signal, labels, tuple(rivals)))
     return entries
 
 
-def _best(ranks: Mapping[Path, _Rank], holds_stages: Callable[[Path], bool]) -> tuple[Path, ...]:
-    """The best named of the files that hold a person's stages.
+def by_model(labels: Path, signal: Path) -> bool:
+    """Whether a file is a model's, by its content or by words that its recording's path lacks."""
+    if (source := source_of_file(labels)) in (MODEL, REVIEWED):
+        return source == MODEL
+    words = {*_words(str(labels))} - {*_words(str(signal))}
+    return any(map(_MODEL_WORD.fullmatch, words)) and not any(map(_PERSON_WORD.fullmatch, words))
+
+
+def _best(
+    ranks: Mapping[Path, _Rank], stages_in: Callable[[Path], Hypnogram | None]
+) -> tuple[Path, ...]:
+    """The best named of the files that hold stages; of one scoring in two formats, the first.
 
     If none does, the best named all the same, so that reading it says what is wrong.
     """
-    human = [path for path in ranks if not written_by_model(path)]
-    tiers = [tuple(p for p in human if ranks[p] == r) for r in sorted({ranks[p] for p in human})]
-    likely = tiers[0] if tiers and tiers[0][0].suffix.lower() in _LABEL_SUFFIXES else ()
-    if len(human) == 1 and likely:
+    tiers = {rank: [p for p in ranks if ranks[p] == rank] for rank in sorted({*ranks.values()})}
+    likely = next((tuple(tiers[rank]) for rank in tiers if not (rank.loose or rank.unusual)), ())
+    if len(ranks) == 1 and likely:
         return likely
-    return next(filter(None, (tuple(filter(holds_stages, tier)) for tier in tiers)), likely)
+    for least, tier in product((_FEW_STAGES, 1), tiers.values()):
+        scorings = {
+            (night_key(path), found.stages.tobytes(), found.start, found.onset_s): path
+            for path in reversed(tier)
+            if (found := stages_in(path)) is not None and (found.stages >= 0).sum() >= least
+        }
+        if scorings:
+            return tuple(sorted(scorings.values()))
+    return likely
+
+
+def _words(text: str) -> list[str]:
+    return re.findall(r"\d+|[^\W\d_]+", unicodedata.normalize("NFC", text).casefold())
+
+
+def _loosely(text: str) -> _Key:
+    """The words and numbers of a name, however they are joined or padded: `sub_01` is `sub1`."""
+    return tuple(re.sub(r"^0+\B", "", word) for word in _words(text) if not _ROLE.fullmatch(word))
+
+
+def _loose_names(path: Path) -> Iterator[_Key]:
+    """What a file may stand for: its folders and name, its name, or that without a scorer's."""
+    yield _loosely(str(path.with_suffix("")))
+    yield _loosely(path.stem)
+    if titled := re.fullmatch(
+        r"(?i)(?:[^\W\d_]+|(?:scorer|rater|expert)\d)[ _-]+(\w.*)", path.stem
+    ):
+        yield _loosely(titled[1])
+
+
+def _apart(path: Path, signal: Path, among_recordings: bool) -> bool:
+    """Whether a file lies in another night's folder: `p2/`, where the recording lies in `p1/`."""
+    if among_recordings and path.parent not in signal.parents and _loosely(path.parent.name):
+        return True
+    own, other = {*path.parent.parts}, {*signal.parent.parts}
+    return any(_renumbered(*names) for names in product(own - other, other - own))
+
+
+def _renumbered(name: str, other: str) -> bool:
+    """Whether two names differ in a number, and in nothing else."""
+    words, others = _words(name), _words(other)
+    if len(words) != len(others):
+        return False
+    changes = [(a, b) for a, b in zip(words, others, strict=True) if a.lstrip("0") != b.lstrip("0")]
+    return bool(changes) and all(a.isdigit() and b.isdigit() for a, b in changes)
 
 
 def night_key(path: Path) -> _Key:
@@ -114,7 +194,7 @@ def pair_bids(signals: Sequence[Path], others: Sequence[Path], people: Path | No
         acquisition = own.get("acq", "")
         choices = [own | {"acq": f"{acquisition}scoring"}, own | {"acq": "scoring"}, own]
         labels = [p for wanted in choices for p in events[signal.parent] if _entities(p) == wanted]
-        labels, rivals = [p for p in labels if not written_by_model(p)][:1], labels
+        labels, rivals = [p for p in labels if not by_model(p, signal)][:1], labels
         label = signal.name.partition("_")[0]
         # Beside a column of people, a bare label could be taken for one of them.
         subject = person.get(label, label) if person else label.removeprefix("sub-")

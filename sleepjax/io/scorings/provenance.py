@@ -17,27 +17,35 @@ from sleepjax.stages import STAGES
 
 EDF_MARK = "sleepjax_"  # The source follows it, as the header's equipment code.
 _OUR_CELLS = {*STAGES, "?", "onset", "duration", "trial_type"}
+# Titles of columns, folded.
+_LIKELIHOOD = re.compile(r"conf(idence)?|(p|pp|prob(a|ability)?)?(w|wake|n[123]|r|rem)")
+_PREDICTION = re.compile(r"(stage)?(ai|auto(matic)?|pred(icted|iction)?)(stage|label)?s?")
+_HUMAN = re.compile(r"hum|manual|expert|true|truth|reference|scorer|rater|prior")
 
 
 def written_by_model(path: str | os.PathLike) -> bool:
-    """Whether a file holds stages that one of our models gave and no person has corrected.
+    """Whether a file holds stages that a model gave and no person has corrected.
 
     It is false for a file that cannot be read, and never warns.
 
     >>> written_by_model("no such file.csv")
     False
     """
-    path = Path(path).expanduser()
+    return source_of_file(Path(path).expanduser()) == MODEL
+
+
+def source_of_file(path: Path) -> str:
+    """The `Hypnogram.source` of a file, or "" if it cannot be read."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", InputWarning)
             if edf.is_edf(first_bytes(path)):
-                return source_of_edf(path) == MODEL
+                return source_of_edf(path)
             table = read_table(path)
             ours = scored_csv.from_table(table, None)
-            return (source_of_table(table) if ours is None else ours.source) == MODEL
+            return source_of_table(table) if ours is None else ours.source
     except InputError:
-        return False
+        return ""
 
 
 def is_simulated(recording: Path) -> bool:
@@ -70,10 +78,24 @@ def source_of_table(table: Table) -> str:
         stated += [MODEL] * any(number(cell) >= 0 for cell in columns.get("prem", ()))
     if stated := [source for source in stated if source in SOURCES]:
         return _first_of(stated)
+    if _has_models_columns(table):
+        return MODEL
     if not _named_by_predict(table.name) or table.name.lower().endswith(".csv"):
         return ""
     words = {cell for row in table.rows for cell in row if not number(cell) >= 0}
     return MODEL * (bool(words) and words <= _OUR_CELLS)
+
+
+def _has_models_columns(table: Table) -> bool:
+    """Whether it has predictions or their probabilities, and no person's stages beside them."""
+    for at, row in enumerate(table.rows[:50]):
+        titles, below = list(map(fold, row)), table.rows[at + 1 : at + 200]
+        shares = (r[i] for i, t in enumerate(titles) if _LIKELIHOOD.fullmatch(t) for r in below)
+        if any(0 < number(cell) < 1 for cell in shares) or any(map(_PREDICTION.fullmatch, titles)):
+            return not any(map(_HUMAN.search, titles))
+        if titles[:3] == ["epoch", "onsets", "stage"]:  # Ours, with columns deleted.
+            return _named_by_predict(table.name) and "confidence" not in titles
+    return False
 
 
 def _first_of(stated: Iterable[str]) -> str:

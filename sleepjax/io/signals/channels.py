@@ -9,19 +9,22 @@ Terms = tuple[tuple[int, int], ...]  # The channels to add up, each as its index
 
 _SCALP = r"(?:fp|af|fc|ft|cp|tp|po|f|c|t|p|o)(?:z|10|[1-9])"
 _ELECTRODE = rf"{_SCALP}|[mae][12]|loc|roc"
+_COMMON = r"c?le|ler|lm|avg?|car|cms|g[12]|[ma]1[ma]?2"  # Linked ears, an average, the ground.
 _DERIVATION = re.compile(
-    rf"(?:eeg\d?|eog|psg)?({_ELECTRODE})(?:({_ELECTRODE}|le|avg?|[ma]1[ma]2)|ref)?(?:eeg|eog)?"
+    rf"(?:eeg\d?|eog|psg)?({_ELECTRODE})(?:({_ELECTRODE}|{_COMMON})|ref)?(?:eeg|eog)?"
 )
-# Amplifiers name their references freely: `EEG C4-LER`, `C4:G2`, `POL C4`, `EEG C4 car`.
-_OTHER_REFERENCE = re.compile(
-    rf"(?:(?:eeg|pol)\d*[\W_]*|(?=\w+ *[-:]))({_ELECTRODE})(?:[\W_]+(.*))?"
-)
+# Labs put any words around an electrode: `POL C4`, `Ch2 C4-M1`, `C4 linked`, `EEG C4-A1 [uV]`.
+_AMONG_WORDS = re.compile(rf"(?:.*?[\W_])??({_ELECTRODE})(?:[\W_]+(.*?))??(?:[\W_]+[uμm]v\W*)?")
+_CYRILLIC = str.maketrans("\u0430\u0441\u043c\u043e\u0440\u0442", "acmopt")  # They look alike.
 _SAME_ELECTRODE = {"a1": "m1", "a2": "m2", "loc": "e1", "roc": "e2"}
 _SAME_ELECTRODE |= {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
 _SAME_LABEL = {"eeg2": "eegsec", "ekg": "ecg", "eogleft": "eogl", "eogright": "eogr"}
 _NOT_EEG = re.compile(
-    r"e[ck]g|eog|emg|eye|chin|leg|resp|flow|thor|abd|snor|s[ap]o2|pleth|pulse|temp|mark|status"
-    r"|event|trig|imp|pos|light|ref_|sat"
+    r"e[ck]g|eog|emg|eye|chin|leg|resp|flow|thor|abd|snor|s[ap]o2|pleth|pulse|temp(?!or)|mark"
+    r"|status|event|trig|imp|(?<!com)pos(?!ter)|light|ref_|sat|heart|ppg|audio|sound|accel|gyro"
+    r"|activity|actig|press|nasal|cannula|therm|effort|chest|cpap|oxy|oxim|batt|hypno|stage|photic"
+    r"|quality|^(lead )?(i{1,3}|av[rlf]|v[1-6])$"
+    r"|(?<![a-z])(hr|a?bp|rri?|ibi|mic|acc|gsr|eda|lux|(et|tc)co2|co2)(?![a-z])"
 )
 EOG = re.compile(r"eog|eye|(?<![a-z])([lr]oc|e[12])(?!\d)", re.IGNORECASE)
 _BEST = ("Fpz-Cz", "C4-M1", "C3-M2", "F4-M1", "F3-M2")
@@ -35,10 +38,10 @@ def _plain(label: str) -> str:
 
 def _electrodes(label: str) -> tuple[str, str] | None:
     """The electrode and its reference, which is empty for the amplifier's own."""
-    match = _DERIVATION.fullmatch(_plain(label))
-    text = label.casefold()
+    text = re.sub(r"#\d+$", "", label).casefold().translate(_CYRILLIC).strip()
+    match = _DERIVATION.fullmatch(_plain(text))
     if not match and not _NOT_EEG.search(text):
-        match = _OTHER_REFERENCE.fullmatch(re.sub(r"#\d+$", "", text).strip())
+        match = _AMONG_WORDS.fullmatch(text)
     if not match:
         return None
     active, reference = match[1], _plain(match[2] or "")
@@ -129,9 +132,11 @@ def rank_eeg(labels: Sequence[str]) -> list[str]:
             place = standard.index(pair)
             ranked.append(((0 if place < len(_BEST) else 2, 0, place), name))
         elif pair:
-            region = _REGIONS.index(pair[0].rstrip("z0123456789"))
+            site, other = (electrode.rstrip("0123456789") for electrode in pair)
+            region = _REGIONS.index(site.rstrip("z"))
             aside = not re.search(r"[34z]$", pair[0])
-            ranked.append(((1 if pair[1] and region < 4 else 3, region, aside), name))
+            good = other not in ("", site) and region < 4  # In C3-C4, sleep's waves cancel.
+            ranked.append(((1 if good else 3, region, aside), name))
         elif "eeg" in label.casefold():
             ranked.append(((4, 0, _plain(label) != "eeg"), name))
     stored = {_electrodes(label) for label in labels}

@@ -19,7 +19,7 @@ from sleepjax.io.signals.channels import (
     unique_labels,
 )
 from sleepjax.io.signals.header import Signals
-from sleepjax.io.signals.quality import Quality, assess, by_cause
+from sleepjax.io.signals.quality import SLOWEST_EEG_HZ, Quality, assess, by_cause
 from sleepjax.io.signals.recording import Recording
 from sleepjax.io.signals.resampling import resample_with_gaps
 
@@ -66,8 +66,8 @@ class Choice:
         own = [fit for name in self.trained for fit in self._fits(name, signals)]
         if "EEG" in self.aliases:  # All of a cohort's nights are read at one site.
             return [own or self._fits("EEG", signals) or [self.aliases["EEG"]]]
-        only = [label for label in labels if len(labels) == 1 and may_be_eeg(label)]
-        return [own + (rank_eeg(labels) or only)]
+        lone = len(labels) == 1 and signals.channels[0].rate_hz >= SLOWEST_EEG_HZ
+        return [own + (rank_eeg(labels) or [one for one in labels if lone and may_be_eeg(one)])]
 
     def may_fit(self, signals: Signals) -> bool:
         """Whether a recording has an EEG, or else one of the channels that are asked for."""

@@ -1,6 +1,6 @@
 """A night as `.npz`, a row an epoch, as the scripts of DeepSleepNet and AttnSleep write it.
 
-Only `x`, `y`, `fs`, `ch_label` and `epoch` are read, so the pickles beside them are never opened.
+Only `x`, `y`, `fs`, `epoch` and the labels are read, and pickles are never opened.
 """
 
 import functools
@@ -8,6 +8,7 @@ import math
 import zipfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from itertools import product
 from pathlib import Path
 from typing import IO
 
@@ -20,6 +21,7 @@ from sleepjax.io.signals.channels import numbered_labels
 from sleepjax.io.signals.header import ChannelInfo, Signals
 from sleepjax.stages import EPOCH_S
 
+_LABEL_KEYS = ("ch_label", "ch_labels", "ch_names", "channels")
 _MAX_BYTES = 4 * 2**30  # A week of one channel at 500 Hz is 1.2 GB.
 
 
@@ -127,8 +129,14 @@ def _places(path: Path, rows: int) -> np.ndarray:
 
 
 def _labels(path: Path, count: int, names: Sequence[str]) -> Sequence[str]:
-    if (saved := _optional(path, "ch_label", "US", count)) is not None:
-        return [s.decode("latin-1") if isinstance(s, bytes) else s for s in saved.tolist()]
+    # A model that knows its channels by number was trained without the other keys.
+    keys = _LABEL_KEYS[:1] if list(names) == numbered_labels(count) else _LABEL_KEYS
+    for key, size in product(keys, {count, 1}):
+        if (saved := _optional(path, key, "US", size)) is not None:
+            texts = [s.decode("latin-1") if isinstance(s, bytes) else s for s in saved.tolist()]
+            labels = texts if size == count else [text.strip() for text in texts[0].split(",")]
+            if len(labels) == count:
+                return labels
     if names and len(names) != count:
         raise InputError(
             f"the channels asked for are {list(names)}, but {path.name} has {count} without a "

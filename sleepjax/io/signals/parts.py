@@ -65,7 +65,9 @@ def part_starts_s(parts: Sequence[Signals]) -> list[float]:
 def common_name(paths: Sequence[Path]) -> str:
     """`night` for `night_01.edf` and `night_02.edf`."""
     shared = commonprefix([path.stem for path in paths])  # noqa: RUF071
-    return re.sub(r"(?i)[\W_]*(part|seg)?[\W_]*\d*$", "", shared, count=1) or paths[0].parent.name
+    if any(path.stem.removeprefix(shared)[:1].isdigit() for path in paths):
+        shared = shared.rstrip("0123456789")  # They are the start of each part's number.
+    return re.sub(r"(?i)[\W_]*(part|seg)?[\W_]*$", "", shared, count=1) or paths[0].parent.name
 
 
 def _runs(paths: Sequence[Path], opened: Mapping[Path, Signals]) -> list[list[Path]]:

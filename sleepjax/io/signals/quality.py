@@ -23,6 +23,8 @@ NOISE = "plain noise in place of EEG"
 COARSE = "too coarse a resolution"
 BAND = "a missing frequency band"
 
+SLOWEST_EEG_HZ = 32
+
 _BANDS_HZ = (0.5, 2, 4, 8, 16, 24, 32)
 _BLOCK_SAMPLES = 2**17  # Blocks stay in the cache, and bound the memory.
 
@@ -69,7 +71,7 @@ def assess(signal: np.ndarray, rate_hz: float, channels: Sequence[str]) -> Quali
     ['', 'mains hum', '']
     """
     faults, doubts = np.full((2, len(signal)), "", object)
-    like_eeg, spectral = False, rate_hz >= 32 and signal.shape[1] >= 4 * rate_hz
+    like_eeg, spectral = False, rate_hz >= SLOWEST_EEG_HZ and signal.shape[1] >= 4 * rate_hz
     with np.errstate(all="ignore"):
         for i, label in reversed(list(enumerate(channels))):
             own = _assess_channel(signal[..., i], rate_hz, spectral and may_be_eeg(label))
@@ -123,7 +125,10 @@ def _assess_channel(rows: np.ndarray, rate_hz: float, eeg: bool) -> Quality:
         mark(faults, HEARTBEAT, (m["spikes"] > 13) & (m["rounding"] < 0.7))
         mark(doubts, COARSE, m["rounding"] > 0.2)
         mark(doubts, BAND, (slow < -3) | (fast < -3.2))
-        mark(doubts, NOISE, np.ptp(bands, axis=1) < 0.8 / (rows.shape[1] / rate_hz) ** 0.25)
+        # Noise is level, also where it rides on breathing, a pulse or the drift of a loose lead.
+        level = 0.8 / (rows.shape[1] / rate_hz) ** 0.25
+        mark(doubts, NOISE, np.ptp(bands, axis=1) < level)
+        mark(doubts, NOISE, (np.ptp(bands[:, 3:], axis=1) < level) & (slow > 3))
         mark(doubts, HEARTBEAT, m["spikes"] > 10)
         # What a whole recording shares may be its device's way; what a part has is a fault.
         clear = (faults == "") & (doubts == "") & (tilt > 0.7) & (slow > -1) & (fast > -2.5)

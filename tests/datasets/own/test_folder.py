@@ -133,6 +133,7 @@ def test_a_manifest_can_be_named_and_be_a_spreadsheet(listed):
     ("row", "message"),
     [
         ("c,,psg/3.edf,z.txt", "line 4, has no subject"),
+        ("c,#N/A,psg/3.edf,z.txt", "line 4, has '#N/A' for a subject"),
         ("c,Al,,z.txt", "line 4, has no signal"),
         ("c,Al,./psg/1.edf,z.txt", "line 4, lists './psg/1.edf' as line 2 does"),
         ("A,Al,psg/3.edf,z.txt", "two nights are named 'a'"),
@@ -144,6 +145,20 @@ def test_a_wrong_row_is_named(row, message, listed):
     write_lines(listed / "manifest.csv", [*_MANIFEST, row])
     with pytest.raises(InputError, match=message):
         _nights(listed)[-1].read()
+
+
+@pytest.mark.parametrize(
+    ("cells", "subjects"),
+    [
+        *((cells, ["7", "1020"]) for cells in (["7.0", "1020.0"], ["7E+00", "1,02E+03"])),
+        *((["7", f"1{mark}020"], ["7", "1020"]) for mark in ",. "),
+        *((cells, cells) for cells in (["007", "020"], ["1.007", "1.020"], ["1.0", "1.1"])),
+    ],
+)
+def test_a_manifests_numbers_lose_a_spreadsheets_format(cells, subjects, listed):
+    rows = [f"{cell};psg/{i + 1}.edf;{'xy'[i]}.txt" for i, cell in enumerate(cells)]
+    write_lines(listed / "manifest.csv", ["subject;signal;labels", *rows])
+    assert [night.subject for night in _nights(listed)] == subjects
 
 
 def test_a_manifest_needs_its_header(listed):

@@ -55,6 +55,85 @@ def test_predictions_never_pass_for_labels(name, tmp_path, cli):
         assert stages_in(tmp_path) == {"a": [2] * 8}
 
 
+@pytest.mark.parametrize(
+    ("name", "header", "row"),
+    [
+        ("a.csv", "Epoch,Stage,Confidence", "{i},N2,0.9"),
+        ("a.csv", "epoch,stage,N1,N2,N3,R,W", "{i},N2,0.1,0.9,0,0,0"),
+        ("a.tsv", "onset\tduration\tstage_ai", "{at}\t30\tN2"),
+        ("a.stages.csv", "epoch,onset_s,stage", "{i},{at},N2"),
+        ("a_PRED.txt", "", "N2"),
+        ("a_autoscored.txt", "", "N2"),
+        ("yasa/a.txt", "", "N2"),
+    ],
+)
+def test_other_models_files_are_passed_over(name, header, row, tmp_path):
+    record(tmp_path / "a.edf")
+    write_lines(tmp_path / name, [header, *(row.format(i=i, at=30 * i) for i in range(8))])
+    write_lines(tmp_path / "a_scorerA.txt", NAMES)
+    with pytest.warns(InputWarning, match="a model wrote them"):
+        assert stages_in(tmp_path) == {"a": STAGES}
+
+
+@pytest.mark.parametrize(
+    ("signal", "labels"),
+    [
+        ("a.edf", "a_auto_corrected.txt"),
+        ("yasa/a.edf", "yasa/a.txt"),
+        ("a1.edf", "scorerA_a1.txt"),
+        ("subject1.edf", "HypnogramAASM_subject1.txt"),
+        ("sub01.edf", "sub_1.txt"),
+        ("p01PSG.edf", "p01Hypnogram.txt"),
+        ("s0/psg.edf", "s0/scorer1.txt"),
+        ("s0/psg.edf", "labels/s0.txt"),
+        ("s0/eeg/psg.edf", "s0/scoring/hypnogram.txt"),
+        ("01_edf/a.edf", "02_scoring/a.txt"),
+        ("p01/a.edf", "txt/p1/a.txt"),
+    ],
+)
+def test_a_persons_scoring_is_found_under_a_loose_name(signal, labels, tmp_path):
+    record(tmp_path / signal)
+    record(tmp_path / "s9/other.edf")
+    write_lines(tmp_path / labels, NAMES)
+    found = {night.files[0]: night for night in list_nights(DataSpec("folder", str(tmp_path)))}
+    assert found[tmp_path / signal].read()[1].tolist() == STAGES
+    assert found[tmp_path / "s9/other.edf"].files[1:] == ()
+
+
+@pytest.mark.parametrize(
+    ("signal", "labels"),
+    [
+        ("p1/night1.edf", "p2/night1.txt"),
+        ("edf/p1/n.edf", "txt/p2/n.txt"),
+        ("al/night1.edf", "bo/night1.txt"),
+        ("p1/psg.edf", "p1/p2.txt"),
+        ("p1/night1.edf", "p1/night2.txt"),
+        ("1.edf", "8_1.txt"),
+        ("p1.edf", "p11.txt"),
+    ],
+)
+def test_another_nights_scoring_is_never_taken(signal, labels, tmp_path):
+    record(tmp_path / signal)
+    record(tmp_path / "bo/other.edf")
+    write_lines(tmp_path / labels, NAMES)
+    assert [len(n.files) for n in list_nights(DataSpec("folder", str(tmp_path)))] == [1, 1]
+
+
+@pytest.mark.parametrize(
+    ("name", "lines"),
+    [
+        ("a.txt", ["Slept badly", "Wake"]),
+        ("a_arousals.txt", [0, 1, 0, 0, 1, 0, 0, 0]),
+        ("a_rater.csv", ["stage", *NAMES]),
+    ],
+)
+def test_notes_masks_and_a_second_format_are_no_rivals(name, lines, tmp_path):
+    record(tmp_path / "a.edf")
+    write_lines(tmp_path / "a_rater.txt", NAMES)
+    write_lines(tmp_path / name, lines)
+    assert stages_in(tmp_path) == {"a": STAGES}
+
+
 def test_a_corrected_prediction_counts_as_labels(tmp_path, cli):
     record(tmp_path / "a.edf")
     corrected = Hypnogram(
@@ -92,6 +171,23 @@ def test_channels_are_matched_by_label(labels, tmp_path):
     swapped = {"x": x[..., ::-1], "ch_label": labels}
     arrays(tmp_path, {1: swapped, 2: swapped}, x=x, ch_label=["Fpz-Cz", "EOG horizontal"])
     assert [pitches(x) for x, _ in read("npz", tmp_path).values()] == [[EEG_HZ, EOG_HZ]] * 4
+
+
+@pytest.mark.parametrize(("key", "form"), [("ch_names", list), ("ch_label", ",".join)])
+def test_labels_in_other_forms_put_the_eeg_first(key, form, tmp_path):
+    x = np.stack([hum(EEG_HZ, 100), hum(EOG_HZ, 100)], axis=1).reshape(8, -1, 2)
+    for name, step in (("s0", -1), ("s1", 1)):
+        (tmp_path / name).mkdir()
+        labels = {key: form(["EEG", "EOG"][::step])}
+        np.savez(tmp_path / name / "night.npz", x=x[..., ::step], y=STAGES, fs=100, **labels)
+    found = {name: pitches(x) for name, (x, _) in read("npz", tmp_path).items()}
+    assert found == {"s0_night": [EEG_HZ, EOG_HZ], "s1_night": [EEG_HZ, EOG_HZ]}
+
+
+@pytest.mark.parametrize("label", ["Pz-Oz", np.array(["Fpz-Cz"], object)])
+def test_a_channel_that_no_label_matches_is_told(label, tmp_path):
+    with pytest.warns(InputWarning, match="lacks .'Fpz-Cz'. in 'sub-00.npz'"):
+        read("npz", arrays(tmp_path, {0: {"ch_label": label}}, ch_label="Fpz-Cz"))
 
 
 def test_another_kind_of_signal_does_not_stand_in(tmp_path):
@@ -167,6 +263,43 @@ def test_manifests_with_long_notes_or_few_columns(lines, tmp_path):
     assert (night.subject, night.read()[1].tolist()) == ("p", STAGES)
 
 
+@pytest.mark.parametrize(
+    ("lines", "nights"),
+    [
+        (["night,subj,signal,labels", "1,p,x/a.edf,x/a.txt", "1,q,y/a.edf,y/a.txt"], "p_1 q_1"),
+        (["subject,signal,labels", "p,x/a.edf,x/a.txt", "p,y/a.edf,y/a.txt"], "x_a y_a"),
+        (["subject,signal,labels", r"p,X\A.EDF,C:\study\x\a.txt"], "a"),
+        (["subject,recording", "p,x_a"], "a"),
+    ],
+)
+def test_manifests_that_name_nights_and_files_in_their_own_way(lines, nights, tmp_path):
+    for folder in "xy":
+        record(tmp_path / folder / "a.edf")
+        write_lines(tmp_path / folder / "a.txt", NAMES)
+    write_lines(tmp_path / "manifest.csv", lines)
+    assert stages_in(tmp_path) == dict.fromkeys(nights.split(), STAGES)
+
+
+def test_a_manifest_lists_parts_under_one_night(tmp_path):
+    for i in range(2):
+        record(tmp_path / f"{i}.edf", i, start=START + timedelta(seconds=240 * i))
+    write_lines(tmp_path / "n.txt", NAMES * 2)
+    lines = ["night,signal,labels", "n,0.edf,n.txt", "n,1.edf,n.txt"]
+    write_lines(tmp_path / "manifest.csv", lines)
+    assert stages_in(tmp_path) == {"n": STAGES * 2}
+    write_lines(tmp_path / "manifest.csv", [*lines[:2], "m,1.edf,n.txt"])
+    with pytest.warns(InputWarning, match="same labels to several nights: 'n.txt'"):
+        list_nights(DataSpec("folder", str(tmp_path)))
+
+
+@pytest.mark.parametrize("names", [("p01", "p01 (2)"), ("p01_09", "p01_10"), ("p01a", "p01b")])
+def test_parts_share_the_scoring_of_their_common_name(names, tmp_path):
+    for i, name in enumerate(names):
+        record(tmp_path / f"{name}.edf", i, start=START + timedelta(seconds=240 * i))
+    write_lines(tmp_path / "p01.txt", NAMES * 2)
+    assert stages_in(tmp_path) == {"p01": STAGES * 2}
+
+
 @pytest.mark.parametrize("name", ["hypnogram.ids", "s0_hypnogram.txt", "psg.stg", "stages.dat"])
 def test_whatever_can_be_read_can_be_paired(name, tmp_path):
     record(tmp_path / "s0/psg.edf")
@@ -187,9 +320,10 @@ def test_the_file_that_holds_stages_is_taken(tmp_path):
         stages_in(tmp_path)
 
 
-def test_a_file_without_eeg_is_passed_over_and_named(tmp_path):
+@pytest.mark.parametrize(("label", "rate_hz"), [("ECG", 100), ("Audio", 100), ("Glucose", 1)])
+def test_a_file_without_eeg_is_passed_over_and_named(label, rate_hz, tmp_path):
     record(tmp_path / "a.edf")
-    record(tmp_path / "a_holter.edf", label="ECG")
+    write_edf(tmp_path / "a_holter.edf", [Signal(label, eeg(240, rate_hz), rate_hz)])
     write_lines(tmp_path / "a.txt", NAMES)
     with pytest.warns(InputWarning, match="passed over.*'a_holter.edf'"):
         assert stages_in(tmp_path) == {"a": STAGES}

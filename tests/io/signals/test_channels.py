@@ -1,6 +1,6 @@
 import pytest
 
-from sleepjax.io.signals.channels import find_channel, rank_eeg
+from sleepjax.io.signals.channels import find_channel, may_be_eeg, rank_eeg
 
 
 @pytest.mark.parametrize(
@@ -46,3 +46,37 @@ def test_find_channel(labels, wanted, terms):
 )
 def test_rank_eeg(labels, ranked):
     assert rank_eeg(labels) == ranked
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        "{}LER",
+        "{}A12",
+        "{}_LER",
+        "{} linked",
+        "{}/G2",
+        "Ch1 {}-M1",
+        "2 {}-A1",
+        "{}_M1_filt",
+        "EEG {}",
+    ],
+)
+def test_the_central_site_leads_however_labels_are_formed(form):
+    labels = [form.format(site) for site in ("O2", "Pz", "F4", "C4", "T4")]
+    assert rank_eeg(labels)[0] == labels[3]
+
+
+@pytest.mark.parametrize("label", ["EEG C3-A2 [µV]", "C3-M2 (uV)", "Left C3-M2", "\u04213-\u04102"])
+def test_words_units_and_cyrillic_letters_hide_no_derivation(label):
+    assert find_channel(["C4-M1", label], "C3-M2") == ((1, 1),)
+
+
+def test_mirrored_sites_come_late():
+    assert rank_eeg(["Fp1-Fp2", "C3-C4", "O1-A2"])[0] == "O1-A2"
+
+
+def test_what_is_named_like_eeg():
+    others = "HR,Heart Rate,Audio,ACC_X,Activity,Nasal Pressure,EtCO2,Lead II,V5,Hypnogram,BodyPos"
+    assert not any(map(may_be_eeg, others.split(",")))
+    assert all(map(may_be_eeg, ["EEG temporal", "EEG posterior", "Ch1", "Forehead"]))

@@ -32,6 +32,8 @@ SPOILED = {
     "fast heart": (quality.HEARTBEAT, ecg(360, RATE_HZ, 120)),
     "amplifier noise": (quality.NOISE, NOISE),
     "floating lead": (quality.NOISE, 200 * NOISE),
+    "breathing": (quality.NOISE, 5 * mains(360, RATE_HZ, 0.25) + 3 * NOISE),
+    "pulse": (quality.NOISE, mains(360, RATE_HZ, 1.1) + mains(360, RATE_HZ, 2.2) / 3 + 3 * NOISE),
     "faint lead": (quality.FLAT, SOUND[HALF:] / 100),
     "no fast band": (quality.BAND, filtered("low", 10)),
     "no slow band": (quality.BAND, filtered("high", 8)),
