@@ -12,9 +12,10 @@ def maximum(x: Array, axis: int) -> Array:
     """`x.max(axis)`, with a gradient that is always finite.
 
     The gradient of `max` divides by the number of values that equal the maximum. XLA may compute
-    `x` a second time for that, rounded differently, and then none does.
+    `x` a second time for that, rounded differently, and then none does. That of indexing is a
+    scatter, which a GPU must serialise to be deterministic.
     """
-    return jnp.take_along_axis(x, x.argmax(axis, keepdims=True), axis).squeeze(axis)
+    return jnp.sum(x, axis, where=nn.one_hot(x.argmax(axis), x.shape[axis], dtype=bool, axis=axis))
 
 
 class ChannelAttention(nn.Module):

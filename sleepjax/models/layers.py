@@ -98,14 +98,20 @@ class SqueezeExcite(nn.Module):
 
 def max_pool(x: Array, size: int, stride: int | None = None, padding: str = "SAME") -> Array:
     """Max-pooling over the time axis of `[n, time, channel]`."""
-    if stride not in (None, size):
-        return nn.max_pool(x, (size,), (stride,), padding)
-    # Pools that do not overlap are a reshape, whose gradient needs no scatter.
-    ((before, after),) = jax.lax.padtype_to_pads(x.shape[1:2], (size,), (size,), padding)
-    x = jnp.pad(x, [(0, 0), (before, after), (0, 0)], constant_values=-jnp.inf)
-    pools = x[:, : x.shape[1] // size * size].reshape(len(x), -1, size, x.shape[2])
+    # As slices, since a GPU has no quick and deterministic form of `nn.max_pool`'s gradient.
+    stride = stride or size
+    ((before, after),) = jax.lax.padtype_to_pads(x.shape[1:2], (size,), (stride,), padding)
+    pools = max((before + x.shape[1] + after - size) // stride + 1, 0)
+    length = (pools + (size - 1) // stride) * stride
+    x = jnp.pad(
+        x,
+        [(0, 0), (before, max(length - before - x.shape[1], 0)), (0, 0)],
+        constant_values=-jnp.inf,
+    )
+    phases = jnp.unstack(x[:, :length].reshape(len(x), -1, stride, x.shape[2]), axis=2)
+    taps = [phases[i % stride][:, i // stride :][:, :pools] for i in range(size)]
     # Not `max`, whose gradient can be NaN: see `attention.maximum`.
-    return functools.reduce(lambda a, b: jnp.where(b > a, b, a), jnp.unstack(pools, axis=2))
+    return functools.reduce(lambda a, b: jnp.where(b > a, b, a), taps)
 
 
 def downsample(x: Array, present: Array, factor: int) -> tuple[Array, Array]:

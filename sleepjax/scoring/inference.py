@@ -113,7 +113,8 @@ def _in_chunks(
     outputs: list[Array] = []
     for first in range(0, len(index), size):
         chunk = arguments(np.resize(index[first : first + size], size))
-        outputs.append(function(*jax.device_put(chunk, split_by_batch(mesh))))
+        with jax.default_matmul_precision("highest"):  # A GPU's default rounds to 10 bits.
+            outputs.append(function(*jax.device_put(chunk, split_by_batch(mesh))))
         if len(outputs) > 2:  # Bounds the inputs that wait on the devices.
             outputs[-3].block_until_ready()
     return np.concatenate([np.asarray(output) for output in outputs])[: len(index)]

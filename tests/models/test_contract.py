@@ -95,6 +95,17 @@ def test_the_same_weights_serve_200_hz_and_compute_in_bfloat16(case):
     assert all(leaf.dtype == np.float32 for leaf in jax.tree.leaves(state))
 
 
+@pytest.mark.slow  # test_sharding.py has each model's own recipe.
+def test_the_gradient_needs_no_scatter_which_a_deterministic_gpu_would_serialise(case):
+    def total(params):
+        variables, key = {**case.variables, "params": params}, jax.random.key(0)
+        return training_logits(case.model, variables, SIGNAL, PRESENT, key)[0].sum()
+
+    traced = jax.jit(jax.grad(total)).trace(case.variables["params"])
+    text = traced.lower(lowering_platforms=["cuda"]).as_text()
+    assert not re.findall(r"stablehlo\.\w*scatter", text)
+
+
 def test_layers_are_named_and_some_but_not_all_are_the_encoder(case):
     paths = list(flatten_dict(case.variables["params"]))
     assert not [name for path in paths for name in path if re.fullmatch(r"_?[A-Z].*_\d+", name)]

@@ -1,6 +1,7 @@
 import jax
 import numpy as np
 import pytest
+from flax import linen as nn
 
 from sleepjax.config.fields import Windows
 from sleepjax.models import build_model
@@ -38,3 +39,13 @@ def test_a_night_equals_scoring_window_by_window(variant, spec):
         expected[1] = np.nan
         actual = night_probabilities(model, variables, signal, present, spec)
         np.testing.assert_allclose(actual, expected, atol=1e-5)
+
+
+def test_scoring_asks_for_true_float32_which_is_not_a_gpus_default():
+    class Probe(nn.Module):
+        def __call__(self, signal, present, train):
+            assert "HIGHEST" in str(jax.make_jaxpr(lambda x: x @ x)(np.eye(2)))
+            return signal[..., 0]
+
+    signal, present = np.zeros((3, 5, 1), np.float32), np.ones(3, bool)
+    assert night_probabilities(Probe(), {}, signal, present, Windows(length=1)).shape == (3, 5)

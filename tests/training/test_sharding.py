@@ -3,6 +3,7 @@
 import functools
 import math
 import re
+from contextlib import ExitStack
 from dataclasses import replace
 
 import jax
@@ -17,6 +18,7 @@ from sleepjax.models.contract import variable_shapes
 from sleepjax.pipeline.loader import read_batch
 from sleepjax.pipeline.sampling import make_sampler
 from sleepjax.pipeline.splits import make_split
+from sleepjax.storage.history import read_history
 from sleepjax.training import loop
 from sleepjax.training.optimizers import Clock
 from sleepjax.training.start import starting_point
@@ -74,7 +76,13 @@ def sharded(name, workdir):
     step = jitted_step(recipe, mesh)
     exported = jax.export.export(step, platforms=["cuda", "tpu"])(state, batch, INPUTS, stop)
     text = step.lower(state, batch, INPUTS, stop).compile().as_text()
-    return compiled, (exported.platforms, exported.nr_devices), text, batch["signal"].shape[1]
+    scatters = re.findall(r"stablehlo\.\w*scatter", exported.mlir_module())
+    return (
+        compiled,
+        (exported.platforms, exported.nr_devices, scatters),
+        text,
+        batch["signal"].shape[1],
+    )
 
 
 @pytest.fixture(scope="module")
@@ -86,13 +94,40 @@ def eight_devices():
 @pytest.mark.parametrize("name", MODELS)
 def test_the_step_stays_sharded(name, eight_devices, tmp_path):
     compiled, exported, text, epochs = eight_devices.submit(sharded, name, tmp_path).result()
-    assert len(compiled) == 1 and exported == (("cuda", "tpu"), 8)
+    # A GPU would refuse or serialise a scatter under train.deterministic.
+    assert len(compiled) == 1 and exported == (("cuda", "tpu"), 8, [])
     # Each device gets its own rows. Only sums cross between devices, and none has a batch axis.
     assert re.search(rf"f32\[{ROWS},{epochs},[\d,]+\]\S* parameter", text)
     crossing = re.findall(r"= (.*?) (all-[a-z-]+|collective-[a-z-]+|reduce-scatter)\(", text)
     assert {operation for _, operation in crossing} == {"all-reduce"}
     shapes = re.findall(r"\[([\d,]+)\]", " ".join(result for result, _ in crossing))
     assert not [shape for shape in shapes if math.prod(map(int, shape.split(","))) % ROWS == 0]
+
+
+def losses(name, workdir):
+    """Of three steps with the config's own batch size, dropout, augmentation and optimizer."""
+    changes = {"train.batch_size": load_config(name).train.batch_size, "train.max_steps": 3}
+    workdir.mkdir()
+    loop.fit(*begin(name, workdir, changes | {"train.log_every": 1}), workdir)
+    return [row["loss"] for row in read_history(workdir)]
+
+
+@pytest.fixture(scope="module")
+def executors(eight_devices):
+    with ExitStack() as stack:
+        yield {n: stack.enter_context(on_devices(n)) for n in (1, 2, 4)} | {8: eight_devices}
+
+
+@pytest.mark.parametrize(
+    ("name", "counts"),
+    [("cnn_lstm", [8]), *(pytest.param(n, [2, 4, 8], marks=pytest.mark.slow) for n in MODELS)],
+)
+def test_a_shipped_config_has_the_same_losses_on_any_devices(name, counts, executors, tmp_path):
+    first, *others = (
+        executors[n].submit(losses, name, tmp_path / str(n)).result() for n in (1, *counts)
+    )
+    assert len(first) == 3
+    np.testing.assert_allclose(others, [first] * len(counts), rtol=1e-3)
 
 
 @pytest.fixture(scope="module")
