@@ -29,6 +29,7 @@ def _private_data_dir(tmp_path_factory):
 @pytest.fixture(autouse=True)
 def _no_real_mirrors(monkeypatch):
     monkeypatch.setattr("sleepjax.datasets.cohorts.downloads._MIRRORS", ())
+    monkeypatch.setattr("sleepjax.datasets.cohorts.downloads._PAUSES_S", (0, 0, 0))
 
 
 @pytest.fixture(scope="session")

@@ -8,7 +8,7 @@ import hashlib
 import logging
 import re
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import suppress
 from functools import partial
@@ -17,6 +17,8 @@ from urllib.parse import quote
 
 import requests
 from filelock import FileLock
+from urllib3.exceptions import InvalidHeader
+from urllib3.util import Retry
 
 from sleepjax.datasets.prepared.index import data_dir
 from sleepjax.errors import InputError
@@ -31,8 +33,17 @@ _CHECKSUMS = "SHA256SUMS.txt"
 # No part of a path starts with a dot, so a listed file cannot lie outside the folder.
 _LINE = re.compile(r"^([0-9a-f]{64}) [ *]?((?:\w[\w.+-]*/)*\w[\w.+-]*)\r?$", re.MULTILINE)
 _FILES_AT_ONCE = 4
-_PAUSES_S = (0.0, 2.0, 10.0)  # Before each round over the mirrors.
-_TIMEOUTS_S = (4.0, 30.0)  # To connect, and between bytes.
+_PAUSES_S = (0.0, 1.0, 3.0, 15.0)  # Before each round over the mirrors, since the last new byte.
+_LONGEST_PAUSE_S = 600.0  # That a server may ask for.
+_TIMEOUTS_S = (10.0, 30.0)  # To connect, and between bytes.
+_CAUSES = {  # The first that fits.
+    requests.exceptions.ProxyError: "the proxy refuses or is out of reach; check HTTPS_PROXY",
+    requests.exceptions.SSLError: "TLS failed, as with a certificate that is not trusted; behind "
+    "a firewall with its own, name that in REQUESTS_CA_BUNDLE",
+    requests.Timeout: "the server does not answer in time",
+    requests.exceptions.ChunkedEncodingError: "the transfer breaks off",
+    requests.ConnectionError: "no connection",
+}
 _CHUNK_BYTES = 2**16
 
 
@@ -40,7 +51,8 @@ def published_files(slug: str) -> dict[Path, str]:
     """Where each file of a data set belongs on this machine, and its SHA-256."""
     folder = _folder(slug)
     if not (folder / _CHECKSUMS).exists():
-        write_text(folder / _CHECKSUMS, _fetch_checksums(slug))
+        attempt = partial(_fetch_checksums, folder / _CHECKSUMS)
+        _persist(slug, _CHECKSUMS, attempt, _PAUSES_S[:3], threading.Event())
     listed = _LINE.findall((folder / _CHECKSUMS).read_text(encoding="utf-8"))
     return {folder / name: checksum for checksum, name in listed}
 
@@ -60,7 +72,8 @@ def download(slug: str, paths: Iterable[Path]) -> None:
 
         def fetch(path: Path) -> None:
             task = bar.add_task(f"{path.name} (MB)", total=None)
-            _fetch(slug, path, checksums[path], stop, partial(bar.update, task))
+            attempt = partial(_fetch, path, checksums[path], stop, partial(bar.update, task))
+            _persist(slug, path.relative_to(folder).as_posix(), attempt, _PAUSES_S, stop)
             bar.remove_task(task)
             bar.advance(files)
 
@@ -76,47 +89,64 @@ def _folder(slug: str) -> Path:
     return data_dir() / "downloads" / slug
 
 
-def _fetch_checksums(slug: str) -> str:
-    problem = ""
-    for mirror in _MIRRORS:
-        try:
-            response = requests.get(f"{mirror}/{slug}/{_CHECKSUMS}", timeout=_TIMEOUTS_S[0])
-            response.raise_for_status()
-        except requests.RequestException as error:
-            problem = _describe(error)
-            continue
-        text = response.content.decode("latin-1")
-        if _LINE.search(text):
-            return text
-        problem = "the answer is not a list of checksums"
-    raise _failure(slug, _CHECKSUMS, problem)
+def _part(path: Path) -> Path:
+    return path.with_name(f"{path.name}.part")
 
 
-def _fetch(
-    slug: str, path: Path, checksum: str, stop: threading.Event, show: Callable[..., None]
+def _size(path: Path) -> int:
+    return path.stat().st_size if path.exists() else 0
+
+
+def _persist(
+    slug: str,
+    name: str,
+    attempt: Callable[[str], None],
+    pauses_s: Sequence[float],
+    stop: threading.Event,
 ) -> None:
-    name, part = path.relative_to(_folder(slug)).as_posix(), path.with_name(f"{path.name}.part")
-    path.parent.mkdir(parents=True, exist_ok=True)
-    problem = ""
-    for pause_s in _PAUSES_S:
-        stop.wait(pause_s)
+    """Calls `attempt(url)` on each mirror in turn, until the file is here or stops growing."""
+    path, rounds, asked_s = _folder(slug) / name, 0, 0.0
+    most = _size(_part(path))
+    while rounds < len(pauses_s) and asked_s <= _LONGEST_PAUSE_S:
+        stop.wait(max(pauses_s[rounds], asked_s))
+        rounds, asked_s, problems = rounds + 1, 0.0, []
         for mirror in _MIRRORS:
             if path.exists() or stop.is_set():  # Another process fetched it, or we are ending.
                 return
             try:
-                _continue(f"{mirror}/{slug}/{quote(name)}", part, stop, show)
+                return attempt(f"{mirror}/{slug}/{quote(name)}")
             except requests.RequestException as error:
-                problem = _describe(error)
-                continue
-            with part.open("rb") as stream:
-                sound = hashlib.file_digest(stream, "sha256").hexdigest() == checksum
-            if sound:
-                part.replace(path)
-                return
-            if not stop.is_set():
-                part.unlink()
-                problem = "it does not match its published checksum"
-    raise _failure(slug, name, problem)
+                problems.append(_describe(error))
+                asked_s = max(asked_s, _retry_after_s(error))
+            if _size(_part(path)) > most:
+                most, rounds = _size(_part(path)), 0
+    raise InputError(
+        f"cannot download {name} of {slug} ({'; '.join(dict.fromkeys(problems))}). Run the "
+        f"command again to continue, or fetch the files from https://physionet.org/content/{slug}/ "
+        "and name their folder with --source (in a config, data.source)."
+    )
+
+
+def _fetch_checksums(path: Path, url: str) -> None:
+    response = requests.get(url, timeout=_TIMEOUTS_S)
+    response.raise_for_status()
+    if not _LINE.search(text := response.content.decode("latin-1")):
+        raise requests.RequestException("the answer is not a list of checksums")
+    write_text(path, text)
+
+
+def _fetch(
+    path: Path, checksum: str, stop: threading.Event, show: Callable[..., None], url: str
+) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    _continue(url, part := _part(path), stop, show)
+    with part.open("rb") as stream:
+        sound = hashlib.file_digest(stream, "sha256").hexdigest() == checksum
+    if sound:
+        part.replace(path)
+    elif not stop.is_set():
+        part.unlink()
+        raise requests.RequestException("it does not match its published checksum")
 
 
 def _continue(url: str, part: Path, stop: threading.Event, show: Callable[..., None]) -> None:
@@ -140,15 +170,14 @@ def _continue(url: str, part: Path, stop: threading.Event, show: Callable[..., N
                     return
 
 
+def _retry_after_s(error: requests.RequestException) -> float:
+    with suppress(AttributeError, KeyError, InvalidHeader):
+        return Retry().parse_retry_after(error.response.headers["Retry-After"])  # type: ignore[union-attr]
+    return 0.0
+
+
 def _describe(error: requests.RequestException) -> str:
     if error.response is not None:
-        return f"the server answers {error.response.status_code}"
-    return "no connection"
-
-
-def _failure(slug: str, name: str, problem: str) -> InputError:
-    return InputError(
-        f"cannot download {name} of {slug} ({problem}). Run the command again to continue, or "
-        f"fetch the files from https://physionet.org/content/{slug}/ and name their folder with "
-        "--source (in a config, data.source)."
-    )
+        later = f", and asks to wait {s:.0f} s" if (s := _retry_after_s(error)) else ""
+        return f"the server answers {error.response.status_code}{later}"
+    return next((text for kind, text in _CAUSES.items() if isinstance(error, kind)), str(error))

@@ -1,5 +1,6 @@
 import hashlib
 import threading
+import time
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
@@ -25,6 +26,10 @@ class _Handler(BaseHTTPRequestHandler):
         fault, body = faults.pop(0), server.files[name]
         if isinstance(fault, threading.Barrier):
             fault.wait(10)
+        if isinstance(fault, int):
+            self.send_response(429)
+            self.send_header("Retry-After", str(fault))
+            return self.end_headers()
         if fault == "missing" or start >= len(body):
             return self.send_error(404 if fault else 416)
         start = 0 if fault == "no ranges" else start
@@ -53,7 +58,6 @@ def server(monkeypatch, tmp_path, miniature):
         publish("sleep-edf-20")
         url = f"http://127.0.0.1:{server.server_port}"
         monkeypatch.setattr(downloads, "_MIRRORS", (f"{url}/s3", f"{url}/home"))
-        monkeypatch.setattr(downloads, "_PAUSES_S", (0, 0, 0))
         monkeypatch.setenv("no_proxy", "127.0.0.1")
         monkeypatch.setenv("TFDS_DATA_DIR", str(tmp_path))
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
@@ -99,8 +103,25 @@ def test_a_failed_transfer_is_retried_from_where_it_stopped(faults, asked, serve
     assert _asked_for(server, _PSG) == asked
 
 
+def test_a_download_goes_on_for_as_long_as_bytes_arrive(server):
+    server.files[_PSG] = body = bytes(range(256)) * 2**8 * 20
+    server.files["SHA256SUMS.txt"] = f"{hashlib.sha256(body).hexdigest()} {_PSG}".encode()
+    server.faults = {_PSG: ["cut", "missing"] * 19, "SHA256SUMS.txt": ["missing"] * 4}
+    (path,) = downloads.published_files("set/1")
+    downloads.download("set/1", [path])
+    assert path.read_bytes() == body
+
+
+def test_a_server_that_asks_for_a_pause_gets_it(server):
+    server.faults, began = {"SHA256SUMS.txt": [1, 1]}, time.monotonic()
+    assert downloads.published_files("set/1") and time.monotonic() - began >= 1
+    server.faults = {"SHA256SUMS.txt": [3600, 3600]}
+    with pytest.raises(InputError, match="429, and asks to wait 3600 s"):
+        downloads.published_files("set/2")
+
+
 def test_the_next_run_continues_an_interrupted_one(server):
-    server.faults = {_PSG: ["cut"] + ["missing"] * 5}
+    server.faults = {_PSG: ["cut"] + ["missing"] * 7}
     with pytest.raises(InputError, match="SC4011E0-PSG.edf .*404.*again to continue"):
         list_nights(_ONE_NIGHT)
     server.asked.clear()
@@ -119,7 +140,7 @@ def test_a_file_that_fails_its_checksum_is_not_kept(server, tmp_path):
 
 
 def test_a_login_page_is_not_taken_for_the_checksums(server):
-    server.faults = {"SHA256SUMS.txt": ["wrong", "wrong"]}
+    server.faults = {"SHA256SUMS.txt": ["wrong"] * 6}
     with pytest.raises(InputError, match="not a list of checksums"):
         list_nights(_ONE_NIGHT)
     assert len(list_nights(_ONE_NIGHT)) == 1
@@ -131,17 +152,22 @@ def test_listed_files_stay_inside_the_folder(server):
     assert [path.name for path in downloads.published_files("set/1")] == ["f.edf"]
 
 
-def test_without_a_network_each_mirror_is_tried_once_and_source_is_named(server, monkeypatch, cli):
-    tried = []
-
+@pytest.mark.parametrize(
+    ("error", "cause"),
+    [
+        (requests.ConnectionError, "no connection"),
+        (requests.exceptions.SSLError, "REQUESTS_CA_BUNDLE"),
+        (requests.exceptions.ProxyError, "HTTPS_PROXY"),
+        (requests.ConnectTimeout, "does not answer in time"),
+    ],
+)
+def test_without_a_network_the_cause_and_source_are_named(error, cause, server, monkeypatch, cli):
     def offline(url, **_):
-        tried.append(url)
-        raise requests.ConnectionError
+        raise error
 
     monkeypatch.setattr(requests, "get", offline)
     status, _, err = cli("prepare", "sleep-edf-20")
-    assert (status, len(tried), err.count("\n")) == (2, 2, 1)
-    assert "no connection" in err and "--source" in err
+    assert (status, err.count("\n"), err.count(cause)) == (2, 1, 1) and "--source" in err
 
 
 @pytest.mark.parametrize(
