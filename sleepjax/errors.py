@@ -1,10 +1,12 @@
 """What sleepjax raises, and how it warns."""
 
 import difflib
+import re
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from pathlib import Path
 
 _SPELLINGS: ContextVar[Mapping[str, str]] = ContextVar("spellings")
 
@@ -76,3 +78,13 @@ def some(names: Sequence[str], most: int = 8) -> str:
     """The first few of many names, quoted, for a message that stays short."""
     more = f" and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(map(repr, names[:most])) + more
+
+
+def local(path: Path) -> Path:
+    """`path`, unless it is an address such as `gs://bucket`, which would make a folder `gs:`."""
+    if address := re.match(r"([a-zA-Z][\w+.-]+):(?:/|$)(.*)", path.as_posix()):
+        raise InputError(
+            f"'{address[1]}://{address[2]}' is an address, and sleepjax reads and writes only "
+            "files. Mount the bucket, as with gcsfuse, and name the mounted folder."
+        )
+    return path

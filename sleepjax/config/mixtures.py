@@ -9,7 +9,7 @@ from typing import Any
 from sleepjax.config.checks import build
 from sleepjax.config.data import DataSpec
 from sleepjax.config.fields import Experiment
-from sleepjax.errors import InputError, unknown
+from sleepjax.errors import InputError, local, unknown
 
 _FOR_ALL = ("name", "shares")
 OWN_FIELDS = tuple(f.name for f in dataclasses.fields(DataSpec) if f.name not in _FOR_ALL)
@@ -62,7 +62,7 @@ def settle_paths(data: dict[str, Any], datasets: dict[str, Any]) -> None:
         data["source"] = ""
     for section in data, *datasets.values():
         if isinstance(folder := section.get("source"), str) and folder:
-            section["source"] = folder = str(Path(folder).expanduser().resolve())
+            section["source"] = folder = str(local(Path(folder)).expanduser().resolve())
         for field in PATH_FIELDS[1:]:  # These may also count from the source folder.
             path = Path(section.get(field, "")).expanduser()
             if path.is_file() and not (folder and (folder / path).is_file()):

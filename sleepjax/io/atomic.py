@@ -8,6 +8,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from sleepjax.errors import local
+
 
 @contextmanager
 def naming(path: Path) -> Iterator[None]:
@@ -23,7 +25,7 @@ def naming(path: Path) -> Iterator[None]:
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yields a draft path to create, as a file or a folder; on success it takes `path`'s place."""
-    path.parent.mkdir(parents=True, exist_ok=True)
+    local(path).parent.mkdir(parents=True, exist_ok=True)
     scratch = Path(tempfile.mkdtemp(prefix=".draft-", dir=path.parent))
     try:
         draft = scratch / path.name

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from typing import Any
 
-import grain
 import jax
 import numpy as np
 from jax.sharding import Mesh
@@ -39,6 +38,8 @@ def read_batch(
 @contextmanager
 def batches(sampler: Sampler, steps: range, mesh: Mesh) -> Iterator[Iterator[Batch]]:
     """The global batches of `steps`, in order."""
+    import grain
+
     share = jax.process_index(), jax.process_count(), mesh.size
 
     def load(step: int) -> Batch:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from sleepjax.errors import InputError
+from sleepjax.errors import InputError, local
 from sleepjax.storage.versions import read_versioned
 
 _PENDING = ".pending"
@@ -25,7 +25,7 @@ def check_folder(folder: Path, kind: str, marks: Iterable[Path] = ()) -> None:
     """Raises unless `folder` is free for `kind`, or is of that kind. `marks` also show it to be."""
     flag = "--output" if kind in ("evaluation", "export") else "--workdir"
     advice = f"Choose another {flag}."
-    if folder.exists() and not folder.is_dir():
+    if local(folder).exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. {advice}")
     if kind == "evaluation":
         real = folder.resolve()

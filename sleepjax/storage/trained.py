@@ -13,7 +13,7 @@ import safetensors.numpy
 from sleepjax import __version__
 from sleepjax.config.fields import Preprocessing
 from sleepjax.config.parts import is_own, resolve
-from sleepjax.errors import InputError, warn
+from sleepjax.errors import InputError, local, warn
 from sleepjax.io.atomic import replacing, write_json
 from sleepjax.storage.ownership import check_folder
 from sleepjax.storage.run_folder import (
@@ -70,7 +70,7 @@ class Trained:
 def read_trained(source: str | Path, checkpoint: str | int = "best") -> Trained:
     """Reads a run folder, an exported model, or the one named `bundled`. It imports no code."""
     folder = Path(__file__).with_name(BUNDLED) if source == BUNDLED else Path(source).expanduser()
-    if not folder.is_dir():
+    if not local(folder).is_dir():
         raise InputError(f"the model {str(source)!r} is not a folder. Give a run or an export.")
     exported = (folder / _CARD).exists()
     if exported and checkpoint != "best":

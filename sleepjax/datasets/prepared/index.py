@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from sleepjax.errors import InputError
+from sleepjax.errors import InputError, local
 from sleepjax.io.atomic import write_json
 
 FORMAT_VERSION = 1
@@ -22,7 +22,7 @@ _CODES = b"?W123R"  # In the index, one character an epoch stands for stages -1 
 
 def data_dir() -> Path:
     """Where prepared data sets and downloads are kept."""
-    return Path(os.environ.get("TFDS_DATA_DIR") or "~/tensorflow_datasets").expanduser()
+    return local(Path(os.environ.get("TFDS_DATA_DIR") or "~/tensorflow_datasets").expanduser())
 
 
 def plain_name(dataset: str) -> str:
@@ -58,13 +58,13 @@ class PreparedNight:
         for record in range(first // RECORD_EPOCHS, -(-stop // RECORD_EPOCHS)):
             try:
                 example = tf_example_pb2.Example.FromString(_records(self.shard)[record])
+                # Reading the bytes in place is several times faster than TFDS's own decoder.
+                raw = example.features.feature["signal"].bytes_list.value[0]
             except Exception as error:
                 raise InputError(
                     f"{self.shard} cannot be read ({error}). Delete {self.shard.parent}, and it "
                     "will be prepared again."
                 ) from error
-            # Reading the bytes in place is several times faster than TFDS's own decoder.
-            raw = example.features.feature["signal"].bytes_list.value[0]
             rows = np.frombuffer(raw, np.float32).reshape(-1, *self.shape)
             offset = record * RECORD_EPOCHS
             low, high = max(first, offset), min(stop, offset + len(rows))

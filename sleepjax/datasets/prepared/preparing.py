@@ -3,14 +3,14 @@
 import contextlib
 import dataclasses
 import hashlib
+import importlib.util
 import io
 import itertools
 import json
 import logging
-import os
 import shutil
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
@@ -24,9 +24,9 @@ from sleepjax.config.fields import Preprocessing
 from sleepjax.config.parts import is_own
 from sleepjax.datasets.cohorts import get_cohort, list_nights
 from sleepjax.datasets.contract import Night
+from sleepjax.datasets.prepared.copies import note_use
 from sleepjax.datasets.prepared.findings import Facts, facts_of, findings, unusable
 from sleepjax.datasets.prepared.index import (
-    FORMAT_VERSION,
     Prepared,
     data_dir,
     index_entry,
@@ -34,14 +34,14 @@ from sleepjax.datasets.prepared.index import (
     plain_name,
     write_index,
 )
+from sleepjax.datasets.prepared.key import copy_key
 from sleepjax.datasets.prepared.travelling import is_copy, open_copy, settings
-from sleepjax.errors import InputError, warn
+from sleepjax.datasets.prepared.workers import count_workers, preprocessor
+from sleepjax.errors import InputError, local, warn
 from sleepjax.io.progress import progress_bar
-from sleepjax.preprocessing.preprocess import needs_microvolts, preprocess
+from sleepjax.preprocessing.preprocess import needs_microvolts
 
 _log = logging.getLogger(__name__)
-_PACKAGE = Path(__file__).parents[2]
-_MOST_READERS = 8  # Each holds a night in memory.
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,21 +60,23 @@ def prepare(spec: DataSpec, steps: Preprocessing, root: str | Path | None = None
 
     Of several processes that ask at once, one builds while the others wait.
     """
+    if not importlib.util.find_spec("array_record"):
+        raise InputError(
+            "preparing, training and evaluating need array-record, which Windows lacks. Run them "
+            "under WSL, on Linux or on macOS. Scoring nights works here."
+        )
     if is_copy(spec):
         return open_copy(spec, steps)
     nights = list_nights(spec)
-    folder = (
-        Path(root or data_dir()).expanduser()
-        / "sleepjax"
-        / plain_name(spec.name)
-        / _key(spec, steps, nights)
-    )
+    home = local(Path(root or data_dir())).expanduser() / "sleepjax" / plain_name(spec.name)
+    folder = home / copy_key(spec, steps, nights, home)
     if not folder.exists():
         folder.parent.mkdir(parents=True, exist_ok=True)
         with FileLock(folder.with_suffix(".lock")):
             if not folder.exists():
                 _build(folder, spec, steps, nights)
     prepared = open_prepared(folder)
+    note_use(folder, spec, steps)
     if names := list(prepared.skipped):
         more = f" and {len(names) - 20} more" * (len(names) > 20)
         warn(f"left out as unreadable: {', '.join(names[:20])}{more}. {folder} records why.")
@@ -83,42 +85,18 @@ def prepare(spec: DataSpec, steps: Preprocessing, root: str | Path | None = None
     return prepared
 
 
-def _key(spec: DataSpec, steps: Preprocessing, nights: Sequence[Night]) -> str:
-    """Changes with any file or setting. Defaults are left out, so a new field changes no key."""
-    changed = [
-        {f.name: getattr(part, f.name) for f in fields if getattr(part, f.name) != f.default}
-        for part in (spec, steps)
-        for fields in [dataclasses.fields(part)]
-    ]
-    files = [(n.name, n.subject, n.version, [_stamp(path) for path in n.files]) for n in nights]
-    # Someone who edits the preprocessing must not be served what it gave before.
-    sources = [*sorted(_PACKAGE.glob("preprocessing/*.py")), _PACKAGE / "io/signals/quality.py"]
-    code = [path.read_text("utf-8") for path in sources]
-    text = json.dumps([FORMAT_VERSION, changed, files, code], sort_keys=True)
-    return hashlib.sha256(text.encode()).hexdigest()[:16]
-
-
-def _stamp(path: Path) -> tuple[Any, ...]:
-    try:
-        status = path.stat()
-    except OSError:  # Reading the night will report it, along with every other bad one.
-        return (path.name,)
-    # The change time also catches a tool that rewrites a file and restores its date.
-    return path.name, status.st_size, status.st_mtime_ns, status.st_ctime_ns
-
-
 def _build(folder: Path, spec: DataSpec, steps: Preprocessing, nights: Sequence[Night]) -> None:
     from sleepjax.datasets.prepared.shards import night_examples, write_shards
 
     _log.info("Preparing %d nights of %s.", len(nights), spec.name)
     bad: dict[str, Exception] = {}
     entries, facts, digest = [], {}, hashlib.sha256()
-    stream = _sound_nights(nights, steps, bad)
-    head = next(stream, None)
+    sound = _sound_nights(nights, steps, bad)
+    head = next(sound, None)
     if head is None:
         raise unusable(bad, len(nights))
     first = dataclasses.replace(head[1], signal=head[1].signal[:1].copy())
-    stream = itertools.chain([head], stream)
+    stream = itertools.chain([head], sound)
 
     def next_shard() -> Iterator[tuple[int, dict[str, Any]]]:
         # Sound nights fill the shards in order; each skipped one leaves an empty shard at the end.
@@ -155,17 +133,22 @@ def _build(folder: Path, spec: DataSpec, steps: Preprocessing, nights: Sequence[
         )
         built.rename(folder)
     finally:
+        sound.close()
         shutil.rmtree(scratch, ignore_errors=True)
 
 
 def _sound_nights(
     nights: Sequence[Night], steps: Preprocessing, bad: dict[str, Exception]
-) -> Iterator[tuple[Night, _Ready]]:
+) -> Generator[tuple[Night, _Ready], None, None]:
     """Yields the nights in order, reading a few ahead, and notes those that fail in `bad`."""
-    workers, expected = min(os.cpu_count() or 1, _MOST_READERS), None
-    with ThreadPoolExecutor(workers) as pool, progress_bar() as bar:
-        jobs = (pool.submit(_read, night, steps) for night in nights)
-        ahead: deque[Future[_Ready]] = deque(itertools.islice(jobs, workers))
+    workers, expected = count_workers(steps, len(nights)), None
+    with (
+        ThreadPoolExecutor(workers) as pool,
+        preprocessor(steps, workers) as preprocess,
+        progress_bar() as bar,
+    ):
+        jobs = (pool.submit(_read, night, steps, preprocess) for night in nights)
+        ahead: deque[Future[_Ready]] = deque(itertools.islice(jobs, workers + 1))
         for night in bar.track(nights, description="Preparing"):
             try:
                 ready = ahead.popleft().result()
@@ -184,7 +167,7 @@ def _sound_nights(
             yield night, ready
 
 
-def _read(night: Night, steps: Preprocessing) -> _Ready:
+def _read(night: Night, steps: Preprocessing, preprocess: Callable[..., Any]) -> _Ready:
     epochs, stages = night.read()
     signal, present = preprocess(epochs, steps, night.name)
     if not (stages[present] >= 0).any():

@@ -4,6 +4,7 @@ import pytest
 from sleepjax.config.data import DataSpec
 from sleepjax.config.fields import Preprocessing
 from sleepjax.datasets.prepared import preparing as builder
+from sleepjax.datasets.prepared import workers
 from sleepjax.datasets.prepared.preparing import prepare
 from sleepjax.errors import InputError, InputWarning
 from tests.tiny import write_nights
@@ -13,7 +14,8 @@ NIGHTS = {"SC4001E0": 37, "SC4002E0": 3, "SC4011E0": 16}
 
 
 @pytest.fixture
-def source(tmp_path):
+def source(tmp_path, monkeypatch):
+    monkeypatch.setenv("TFDS_DATA_DIR", str(tmp_path / "tfds"))
     return write_nights(tmp_path / "nights", NIGHTS)
 
 
@@ -68,7 +70,6 @@ def test_an_interrupted_build_leaves_nothing(source, tmp_path, monkeypatch):
     def interrupt(*_, **__):
         raise KeyboardInterrupt
 
-    monkeypatch.setenv("TFDS_DATA_DIR", str(tmp_path / "tfds"))
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(builder, "write_index", interrupt)
         prepared(source)
@@ -81,3 +82,21 @@ def test_a_damaged_copy_says_what_to_delete(source):
     data.nights[0].shard.write_bytes(b"")
     with pytest.raises(InputError, match=f"Delete {data.path}"):
         data.nights[0].read()
+
+
+@pytest.mark.parametrize(
+    "steps",
+    [
+        Preprocessing(lowpass_hz=30),
+        pytest.param(Preprocessing(emd_modes=2), marks=pytest.mark.slow),
+    ],
+)
+def test_two_cores_write_the_bytes_of_one(steps, tmp_path, monkeypatch):
+    source = write_nights(tmp_path / "nights", {"a": 17, "b": 2, "d": 3})
+    np.savez(source / "c.npz", x=np.zeros((4, 100, 1)), y=np.zeros(4, int), fs=100)
+    written = []
+    for cores in (1, 2):
+        monkeypatch.setattr(workers.loky, "cpu_count", lambda n=cores: n)
+        data = prepare(DataSpec("npz", str(source), skip_bad=True), steps, tmp_path / str(cores))
+        written.append({path.name: path.read_bytes() for path in data.path.iterdir()})
+    assert written[0] == written[1] and "flat" in data.skipped["c"]
