@@ -11,6 +11,7 @@ demo: $(VENV)/.base
 	  --config.model.width=0.25 --config.sequence.length=10 --config.train.batch_size=8 \
 	  --config.train.schedule=cosine --config.train.learning_rate=0.01 --config.train.passes=10
 
+# TESTS narrows either to some files, or adds flags of pytest.
 test: $(VENV)/.dev
 	$(BIN)/pytest -n 2 --dist loadfile $(TESTS)
 

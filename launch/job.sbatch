@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
-# Runs `sleepjax ARGS...` on several nodes, one task a GPU. Shortly before the time limit it saves
-# and requeues itself. Options of sbatch override those below.
+# Runs `sleepjax ARGS...` on several nodes, whose tasks share their GPUs. Shortly before the time
+# limit it saves and requeues itself. Options of sbatch override those below.
 #
 #   sbatch --nodes=4 launch/job.sbatch train --config resnet_se_lstm:shhs-1 --workdir runs/shhs
 #
@@ -15,6 +15,8 @@
 #SBATCH --open-mode=append
 set -u
 PATH=$PATH:$PWD/.venv/bin
+# The srun of Slurm 22.05 to 23.02 does not inherit --cpus-per-task.
+export SRUN_CPUS_PER_TASK=${SLURM_CPUS_PER_TASK:-1}
 
 out_of_time=0
 # srun would answer SIGTERM with SIGKILL, so the signal goes to its tasks through Slurm.

@@ -1,8 +1,10 @@
 """The devices and processes of a run: one mesh, with the batch split along `data`."""
 
 import json
+import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -15,6 +17,7 @@ from sleepjax.errors import InputError, RunError, warn
 
 _T = TypeVar("_T")
 _BLOCK = 4096  # Messages are padded to a multiple, so that they share one compilation.
+_waits: list[float] = []  # When each wait that is still open began.
 
 
 def data_mesh(local: bool = False) -> Mesh:
@@ -46,6 +49,23 @@ def place(tree: _T, sharding: NamedSharding) -> _T:
     )
 
 
+@contextmanager
+def waiting() -> Iterator[None]:
+    """Marks work that cannot end without the other processes."""
+    _waits.append(began := time.monotonic())
+    try:
+        yield
+    finally:
+        _waits.remove(began)
+
+
+def waited_s() -> float:
+    """How long this process has been `waiting`, for a watchdog on another thread."""
+    now = time.monotonic()
+    return now - min([now, *_waits])
+
+
+@waiting()
 def to_host(tree: _T) -> _T:
     """A NumPy copy of replicated arrays, which outlives their donation."""
     return jax.tree.map(lambda x: np.array(x.addressable_data(0)), tree)
@@ -69,11 +89,13 @@ def is_leader() -> bool:
     return jax.process_index() == 0
 
 
+@waiting()
 def from_leader(tree: _T) -> _T:
     """The leader's arrays, on every process."""
     return tree if jax.process_count() == 1 else multihost_utils.broadcast_one_to_all(tree)
 
 
+@waiting()
 def sum_over_processes(array: np.ndarray) -> np.ndarray:
     """Adds up what each process computed of one array."""
     if jax.process_count() == 1:

@@ -46,6 +46,7 @@ cd / && env -i PATH=/usr/bin:/bin sh -c "$2"
     "scontrol": '#!/bin/sh\necho "$@" > requeued\n',
 }
 SLURM = {"SLURM_JOB_ID": "12", "SLURM_ARRAY_JOB_ID": "10", "SLURM_ARRAY_TASK_ID": "3"}
+SLURM |= {"SLURM_CPUS_PER_TASK": "6"}
 PAIRS = [("local.sh", "2"), ("hosts.sh", "me@first,second")]
 
 
@@ -130,6 +131,7 @@ def test_a_job_saves_and_requeues_only_when_its_time_is_up(launch, here, script,
     assert launch(script, *ODD_WORDS).wait(60) == 0 and not (here / "requeued").exists()
     fold = ["crossval", "--fold", "3"] if script == "folds.sbatch" else []
     assert started(here, 1)[0]["args"] == [*fold, *ODD_WORDS]
+    assert fold or started(here, 1)[0]["SRUN_CPUS_PER_TASK"] == "6"
     (here / "started-0").unlink()
     process = launch(script, "wait")
     started(here, 1)
@@ -142,7 +144,7 @@ def test_real_processes_start_from_a_clone_and_print_a_shared_error_once(tmp_pat
     shutil.copytree(LAUNCH, tmp_path / "clone/launch")
     (tmp_path / "clone/.venv").mkdir()
     (tmp_path / "clone/.venv/bin").symlink_to(Path(sys.executable).parent)
-    flags = [*tiny_flags({"train.batch_size": 7}), "--workdir", "run"]
+    flags = [*tiny_flags({"train.batch_size": 0}), "--workdir", "run"]
     done = subprocess.run(
         ["clone/launch/local.sh", "2", "train", *flags],
         cwd=tmp_path,
@@ -151,4 +153,4 @@ def test_real_processes_start_from_a_clone_and_print_a_shared_error_once(tmp_pat
         text=True,
         timeout=300,
     )
-    assert done.returncode == 2 and done.stderr.count("error: train.batch_size is 7, which 2") == 1
+    assert done.returncode == 2 and done.stderr.count("error: train.batch_size is 0") == 1

@@ -29,6 +29,7 @@ _COMMANDS = {
     "sweep": "run one of a config's named sweeps",
     "compare": "put runs side by side, with intervals for their differences",
     "export": "write a run's model as a small portable folder",
+    "doctor": "check and time this machine or cluster",
 }
 _READ_MODELS = ("predict", "explain", "evaluate", "export", "train", "crossval", "sweep")
 
@@ -79,16 +80,24 @@ def _split_overrides(argv: Sequence[str]) -> tuple[list[str], dict[str, str]]:
     return rest, overrides
 
 
+def _run(args: argparse.Namespace) -> int | None:
+    if "imports" not in args and "coordinator" not in args:
+        return args.run(args)
+    from sleepjax.cli.process import before_own_code
+    from sleepjax.config.parts import import_own
+
+    with before_own_code(args):
+        for module in getattr(args, "imports", None) or ():
+            import_own(module)
+        return args.run(args)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Runs a command. The exit status is 2 for bad input and 1 for a run that failed."""
     try:
         with messages_on_stderr():
             args = _parse(sys.argv[1:] if argv is None else argv)
-            for module in getattr(args, "imports", None) or ():
-                from sleepjax.config.parts import import_own
-
-                import_own(module)
-            return args.run(args) or 0
+            return _run(args) or 0
     except InputError as error:
         print_error(error)
         return 2

@@ -6,10 +6,10 @@ import logging
 import os
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from pathlib import Path
+from contextlib import contextmanager
 
-from sleepjax.cli.distributed import joined
+from sleepjax.cli.compile_cache import keep_compilations
+from sleepjax.cli.distributed import check_devices, joined
 from sleepjax.config.fields import Experiment
 
 _M_TRIM_THRESHOLD, _M_MMAP_MAX, _M_ARENA_MAX = -1, -4, -8
@@ -32,23 +32,31 @@ def tune_allocator() -> None:
 def tune_for_scoring() -> None:
     """The settings of a command that only scores."""
     tune_allocator()
-    if _tuning():  # Compiling takes longer than scoring a night, so keep the result.
-        cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "sleepjax"
-        with suppress(OSError):
-            cache.mkdir(parents=True, exist_ok=True, mode=0o700)
-        if os.access(cache, os.W_OK):
-            os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(cache))
-            os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
+    if _tuning():  # Compiling takes longer than scoring a night.
+        keep_compilations()
+
+
+@contextmanager
+def before_own_code(args: argparse.Namespace) -> Iterator[None]:
+    """What must precede JAX's first array, which a user's config or module may make."""
+    if "coordinator" in args:
+        with joined(args):
+            yield
+    else:  # A command that scores a few nights needs little of a GPU, and may share it.
+        os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
+        yield
 
 
 @contextmanager
 def jax_process(args: argparse.Namespace, config: Experiment | None = None) -> Iterator[bool]:
-    """Sets JAX up for a command, and yields whether this process is the one that prints."""
+    """Sets JAX up for a run, and yields whether this process is the one that prints."""
     tune_allocator()
     logging.getLogger("absl").setLevel(logging.CRITICAL)  # Orbax's failures reach us as errors.
-    if config and config.train.deterministic:
+    if config and config.train.deterministic:  # For validation. The step carries the option itself.
         os.environ["XLA_FLAGS"] = (
             f"{os.environ.get('XLA_FLAGS', '')} --xla_gpu_deterministic_ops=true"
         )
-    with joined(args) as leader:
-        yield leader
+    leader = check_devices()
+    if _tuning():
+        keep_compilations()
+    yield leader

@@ -10,7 +10,7 @@ from typing import Any
 import jax
 
 from sleepjax.config.fields import Experiment
-from sleepjax.devices import is_leader
+from sleepjax.devices import is_leader, waiting
 from sleepjax.io.progress import progress_bar
 from sleepjax.storage.checkpoints import Checkpoint, CheckpointWriter
 from sleepjax.storage.history import HistoryWriter
@@ -50,7 +50,7 @@ class Monitor:
             options.python_tracer_level = 0  # Python's calls would crowd out the devices' work.
             trace = jax.profiler.trace(self._workdir / "tensorboard", profiler_options=options)
             self._profile.enter_context(trace)
-        with jax.profiler.StepTraceAnnotation("train", step_num=step):
+        with jax.profiler.StepTraceAnnotation("train", step_num=step), waiting():
             yield
 
     def report(self, row: dict[str, Any], logged: bool) -> None:

@@ -8,6 +8,7 @@ import pytest
 
 from sleepjax.cli.distributed import add_process_arguments, cluster_settings
 from sleepjax.cli.process import jax_process
+from sleepjax.errors import InputError
 from tests.tiny import tiny_config, tiny_flags
 
 SLURM = {"SLURM_STEP_NUM_TASKS": "8", "SLURM_PROCID": "5", "SLURM_LOCALID": "1"}
@@ -43,6 +44,37 @@ def test_a_launcher_gives_the_rank_and_the_gpu(parse, environment, launcher):
     assert found.items() >= (wanted | {"cluster_detection_method": launcher}).items()
     found = cluster_settings(parse(environment, "--coordinator", "127.0.0.1:1234"))
     assert found.items() >= (wanted | {"coordinator_bind_address": "127.0.0.1:1234"}).items()
+
+
+@pytest.mark.parametrize(
+    ("variables", "gpus"),
+    [
+        ("CUDA_VISIBLE_DEVICES=4,5", [1]),
+        ("CUDA_VISIBLE_DEVICES=0,1,2,3,4,5,6,7", [4, 5, 6, 7]),
+        ("CUDA_VISIBLE_DEVICES=GPU-8f2", [0]),
+        ("CUDA_VISIBLE_DEVICES=0,1 SLURM_GPUS_PER_TASK=a100:2", [0, 1]),
+        ("CUDA_VISIBLE_DEVICES=0,1 SLURM_TRES_PER_TASK=cpu=4,gres/gpu:a100=2", [0, 1]),
+        ("CUDA_VISIBLE_DEVICES=0,1 SLURM_GPUS_PER_TASK=1", [1]),  # With --gpu-bind=none.
+        ("CUDA_VISIBLE_DEVICES=0,1 JAX_LOCAL_DEVICE_IDS=0", None),
+    ],
+)
+def test_the_two_tasks_of_a_node_use_all_of_its_gpus(parse, variables, gpus):
+    environment = SLURM | {"SLURM_STEP_TASKS_PER_NODE": "1(x4),2(x2)", "SLURM_NODEID": "4"}
+    environment |= dict(each.split("=", 1) for each in variables.split())
+    assert cluster_settings(parse(environment))["local_device_ids"] == gpus
+
+
+def test_gpus_that_tasks_cannot_share_equally_are_refused(parse):
+    environment = OMPI | {"OMPI_COMM_WORLD_LOCAL_SIZE": "3", "CUDA_VISIBLE_DEVICES": "0,1,2,3"}
+    with pytest.raises(InputError, match="3 tasks cannot share this host's 4 GPUs"):
+        cluster_settings(parse(environment))
+
+
+def test_the_hosts_of_a_tpu_slice_join_the_first(parse):
+    found = cluster_settings(parse({"TPU_WORKER_HOSTNAMES": "a,b,c", "TPU_WORKER_ID": "2"}))
+    wanted = {"coordinator_address": "a:8482", "num_processes": 3, "process_id": 2}
+    assert found.items() >= (wanted | {"cluster_detection_method": "deactivate"}).items()
+    assert cluster_settings(parse({"TPU_WORKER_HOSTNAMES": "a", "TPU_WORKER_ID": "0"})) is None
 
 
 def test_flags_come_before_variables_and_those_before_a_launcher(parse):

@@ -2,16 +2,21 @@
 
 import functools
 import signal
+import sys
+import time
 from contextlib import contextmanager
+from types import SimpleNamespace
 
 import jax
 import numpy as np
 import pytest
 
+from sleepjax.devices import from_leader
 from sleepjax.storage.checkpoints import read_checkpoint
 from sleepjax.storage.history import read_history
 from sleepjax.storage.results import read_results
 from sleepjax.training import loop
+from sleepjax.training.step import train_step
 from tests.training.children import (
     Child,
     after_step,
@@ -114,14 +119,22 @@ def test_processes_train_as_one_does_and_only_the_first_prints(alone, tmp_path):
     assert_close(tmp_path / "run", alone / "run")
 
 
+def installed_elsewhere():
+    """Gives this process other Python stacks than its peer's."""
+    for function in (train_step, loop.fit, from_leader.__wrapped__):
+        function.__code__ = function.__code__.replace(co_filename="/elsewhere/module.py")
+
+
 def test_a_signal_to_one_process_saves_and_stops_both(unbroken, tmp_path):
     args, progress = train_args(tmp_path, SMALL), read_checkpoint(unbroken).progress
-    step = progress.step - 3
-    assert progress.best_step < step  # The second process must get the best weights on resuming.
+    step = progress.step - 4
+    assert progress.best_step <= step  # The second process must get the best weights on resuming.
     children = pair(args, setups=(None, after_step(step, signal.raise_signal, signal.SIGTERM)))
     assert [child.finish().status for child in children] == [143, 143]
-    assert saved_steps(tmp_path)[-1] == step + 1
-    assert [child.finish().status for child in pair(args)] == [0, 0]
+    assert saved_steps(tmp_path)[-1] == step + 2  # The request is read a step late.
+    setups, eager = (None, installed_elsewhere), ["--import", "tests.training.eager"]
+    children = pair([*args, *eager], setups=setups)
+    assert [child.finish().status for child in children] == [0, 0]
     assert outcome(tmp_path) == outcome(unbroken)
 
 
@@ -150,11 +163,26 @@ def test_a_peer_that_falls_silent_ends_the_run(tmp_path, lost):
     assert "heartbeat" in lose_a_process(tmp_path, lost, signal.SIGSTOP).err.lower()
 
 
+def test_a_peer_that_is_alive_but_stuck_ends_the_run(unbroken, tmp_path):
+    args = [*train_args(tmp_path, SMALL), "--stall-timeout", 100]
+    setups = after_step(5, make_time_fly), after_step(5, time.sleep, 600)
+    waiter, stuck = pair(args, setups=setups)
+    try:
+        assert waiter.finish().status == 1 and "another process seems stuck" in waiter.errors[0]
+    finally:
+        stuck.process.kill()
+        stuck.finish()
+
+
+def make_time_fly():
+    sys.modules["sleepjax.devices"].time = SimpleNamespace(monotonic=lambda: 50 * time.monotonic())
+
+
 @pytest.mark.parametrize(
     ("devices", "second_args", "message"),
     [
         ((1, 1), ["--config.seed=1"], "error: the processes do not all have the same config."),
-        ((1, 1), ["--config.train.batch_size=7"], "error: process 1: train.batch_size is 7"),
+        ((1, 1), ["--config.train.batch_size=0"], "error: process 1: train.batch_size is 0"),
         ((1, 3), [], "error: the processes have [1, 3] devices."),
     ],
 )
