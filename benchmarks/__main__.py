@@ -21,9 +21,11 @@ with tempfile.TemporaryDirectory() as scratch:
     night = sys.argv[1] if sys.argv[1:] else simulated_edf(Path(scratch, "simulated.edf"))
     for name, *arguments in (
         ("train_step",),
+        ("train_loop",),
         ("score_night",),
         ("predict_vs_yasa", night),
         ("input_pipeline",),
+        ("prepare_scaling",),
         ("scaling",),
         ("process_scaling",),
         ("step_costs",),

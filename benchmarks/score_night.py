@@ -1,4 +1,4 @@
-"""Scoring with se_resnet_bilstm, against PyTorch going window by window as the paper does.
+"""Scoring with se_resnet_bilstm, against PyTorch: window by window, and encoding each epoch once.
 
 python benchmarks/score_night.py [EPOCHS]
 """
@@ -6,12 +6,13 @@ python benchmarks/score_night.py [EPOCHS]
 import statistics
 import sys
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from race import race, ratio
 
-from sleepjax.cli.process import tune_for_scoring
+from sleepjax.cli.process import tune_allocator, tune_for_scoring
 from sleepjax.config.loading import load_config
 
 CONFIG = load_config("se_resnet_bilstm")
@@ -36,7 +37,8 @@ def ours() -> Callable[[], Any]:
     return lambda: night_probabilities(model, variables, SIGNAL, present, CONFIG.sequence)
 
 
-def pytorch() -> Callable[[], Any]:
+def pytorch(chunk: int) -> Callable[[], Any]:
+    tune_allocator()
     import torch
     from torch_twins import check_equal, twin_of
 
@@ -46,14 +48,23 @@ def pytorch() -> Callable[[], Any]:
     padded = torch.tensor(np.pad(SIGNAL, [(length // 2, length // 2), (0, 0), (0, 0)]))
 
     @torch.inference_mode()
-    def work() -> list[Any]:
+    def by_window() -> list[Any]:
         return [twin(padded[None, i : i + length])[0, length // 2] for i in range(EPOCHS)]
 
-    return work
+    @torch.inference_mode()
+    def once() -> Any:
+        features = torch.cat([twin.encode(part) for part in torch.tensor(SIGNAL).split(chunk)])
+        features = torch.nn.functional.pad(features, (0, 0, length // 2, length // 2))
+        return twin.classifier(features.unfold(0, length, 1).transpose(1, 2))[:, length // 2]
+
+    return once if chunk else by_window
 
 
 if __name__ == "__main__":
-    times = race({"sleepjax": ours, "PyTorch": pytorch}, rounds=3)
+    peers = {f"PyTorch, each epoch once, {n} at a time": partial(pytorch, n) for n in (8, 32)}
+    peers["PyTorch, window by window"] = partial(pytorch, 0)
+    times = race({"sleepjax": ours, **peers}, rounds=3)
     for name, seconds in times.items():
         print(f"{name}: {EPOCHS / statistics.median(seconds):.1f} epochs/s")
-    print(f"speed-up: {ratio(times['PyTorch'], times['sleepjax'])}")
+    for name in peers:
+        print(f"speed-up over {name}: {ratio(times[name], times['sleepjax'])}")

@@ -143,9 +143,14 @@ class _Twin(nn.Module):
         super().__init__()
         self.encoder, self.classifier = nn.Sequential(*encoder), nn.Sequential(*classifier)
 
+    def encode(self, epochs: Tensor) -> Tensor:
+        # Every later layer keeps the layout of this copy. `contiguous` would not make one of a
+        # single channel, and leave the slower channels-last layout.
+        x = epochs.transpose(1, 2).clone(memory_format=torch.contiguous_format)
+        return self.encoder(x).mean(-1)
+
     def forward(self, signal: Tensor) -> Tensor:
-        features = self.encoder(signal.flatten(0, 1).transpose(1, 2)).mean(-1)
-        return self.classifier(features.unflatten(0, signal.shape[:2]))
+        return self.classifier(self.encode(signal.flatten(0, 1)).unflatten(0, signal.shape[:2]))
 
 
 def _resnet_se_lstm(model: ResnetSeLstm, params: _Tree, stats: _Tree) -> _Twin:

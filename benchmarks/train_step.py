@@ -1,9 +1,12 @@
-"""A train step of resnet_se_lstm on 16 × 15 × 3000 in float32, against eager PyTorch.
+"""A train step of resnet_se_lstm on 16 × 15 × 3000 in float32, against PyTorch.
 
-python benchmarks/train_step.py
+python benchmarks/train_step.py [--compile]
+
+With --compile, `torch.compile` runs too. It needs a C++ compiler and some minutes.
 """
 
 import statistics
+import sys
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -41,7 +44,7 @@ def ours() -> Callable[[], Any]:
     return work
 
 
-def pytorch(tuned: bool) -> Callable[[], Any]:
+def pytorch(tuned: bool, compiled: bool = False) -> Callable[[], Any]:
     if tuned:
         tune_allocator()
     import torch
@@ -54,7 +57,9 @@ def pytorch(tuned: bool) -> Callable[[], Any]:
     variables = init_variables(model, SIGNAL.shape[1:], 0)
     twin = twin_of(model, variables)
     check_equal(model, variables, twin, SIGNAL[:1])
-    optimizer = torch.optim.Adam(twin.train().parameters(), CONFIG.train.learning_rate)
+    optimizer = torch.optim.Adam(twin.train().parameters(), CONFIG.train.learning_rate, fused=True)
+    if compiled:
+        twin = torch.compile(twin)
     loss = torch.nn.CrossEntropyLoss(torch.tensor(CONFIG.train.class_weights))
     signal, stages = torch.tensor(SIGNAL), torch.tensor(STAGES).long()
 
@@ -68,6 +73,8 @@ def pytorch(tuned: bool) -> Callable[[], Any]:
 
 if __name__ == "__main__":
     peers = {"PyTorch": partial(pytorch, False), "PyTorch, allocator tuned": partial(pytorch, True)}
+    if "--compile" in sys.argv:
+        peers["PyTorch, tuned and compiled"] = partial(pytorch, True, True)
     times = race({"sleepjax": ours, **peers}, rounds=5)
     for name, seconds in times.items():
         print(f"{name}: {STAGES.size / statistics.median(seconds):.0f} epochs/s")
