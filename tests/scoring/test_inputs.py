@@ -168,6 +168,16 @@ def test_a_pause_is_a_gap_and_strangers_are_not_joined(tmp_path):
         read_recording([second, first])
 
 
+def test_parts_may_differ_in_their_order_and_their_other_sensors(tmp_path):
+    heart, paths = Signal("ECG", ecg(60, 100)), [tmp_path / f"{i}.edf" for i in range(3)]
+    for i, path in enumerate(paths):
+        brain = Signal("C4-M1", EEG[6000 * i : 6000 * (i + 1)], limit=1500)
+        signals = [[brain, heart], [heart, brain], [brain]][i]
+        write_edf(path, signals, start=START + timedelta(minutes=i))
+    assert sort_into_nights(paths, Choice()) == [paths]
+    np.testing.assert_allclose(read_recording(paths).signal[:, 0], EEG[:18_000], atol=0.05)
+
+
 def test_files_without_eeg_are_an_error_if_there_is_nothing_else(tmp_path, cli):
     for name in "ab":
         write(tmp_path / f"{name}.edf", label="ECG")

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 
 from sleepjax.cli.console import print_error
 from sleepjax.cli.process import tune_for_scoring
-from sleepjax.errors import InputError
+from sleepjax.errors import InputError, some
 from sleepjax.io import (
     HYPNOGRAM_SUFFIXES,
     Hypnogram,
@@ -85,6 +85,8 @@ def _expand(path: Path) -> list[Path]:
     arrays = [file for file in files if file.suffix.lower() == ".npz" and file.name[0] != "."]
     if not (found := list(filter(is_recording, files)) or arrays):
         raise InputError(f"the folder {path} holds no recording. Give EDF files, or their folder.")
+    if arrays and found is not arrays:
+        _log.info("Passed over: %s. Name .npz files to score them.", some([a.name for a in arrays]))
     return found
 
 
@@ -97,7 +99,12 @@ def _outputs(nights: list[list[Path]], args: argparse.Namespace) -> list[list[Pa
         return [[None]]
     if output.suffix and not output.is_dir() and not args.output.endswith("/"):
         known = output.suffix.lower() in ([suffix] if args.format else HYPNOGRAM_SUFFIXES)
-        if len(nights) > 1 or not known:
+        if len(nights) > 1:
+            raise InputError(
+                f"--output is {args.output!r}, but the files are {len(nights)} nights, going by "
+                "their folders, patients, EEG channels and clocks. Give a folder, ending in /."
+            )
+        if not known:
             raise InputError(
                 f"--output is {args.output!r}. Give a folder, ending in /, or for one night a "
                 f"file ending in {suffix if args.format else ', '.join(HYPNOGRAM_SUFFIXES)}."

@@ -10,7 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from sleepjax.errors import InputError
-from sleepjax.io.signals.header import Signals
+from sleepjax.io.signals.channels import may_be_eeg, unique_labels
+from sleepjax.io.signals.header import ChannelInfo, Signals
 
 _MOST_OVERLAP_S = 30
 _MOST_PAUSE_S = 900  # A restart or a visit to the bathroom. Naps lie further apart.
@@ -22,7 +23,8 @@ def group_parts(opened: Mapping[Path, Signals]) -> list[list[Path]]:
     alike = defaultdict(list)
     for path in sorted(opened, key=lambda p: re.sub(r"\d+", lambda n: n[0].zfill(20), str(p))):
         signals = opened[path]
-        alike[path.parent, signals.person, tuple(signals.channels), not signals.start].append(path)
+        montage = frozenset(channel for channel in signals.channels if may_be_eeg(channel.label))
+        alike[path.parent, signals.person, montage, not signals.start].append(path)
     nights: list[list[Path]] = []
     for paths in alike.values():
         by_clock = sorted(paths, key=lambda path: str(opened[path].start))
@@ -34,26 +36,30 @@ def group_parts(opened: Mapping[Path, Signals]) -> list[list[Path]]:
 
 
 def join(parts: Sequence[Signals]) -> Signals:
-    """The parts as one recording on the first one's clock, with a gap for each pause."""
-    for before, after in pairwise(parts):
-        if after.channels != before.channels or not _pause_s(before, after) >= -_MOST_OVERLAP_S:
+    """The channels that all parts have, on the first one's clock, with a gap for each pause."""
+    places = [_places(part) for part in parts]
+    shared = list(places[0])
+    for (before, after), own in zip(pairwise(parts), places[1:], strict=True):
+        shared = [channel for channel in shared if channel in own]
+        if not shared or not _pause_s(before, after) >= -_MOST_OVERLAP_S:
             raise InputError(
                 f"{after.name} does not continue {before.name}.",
                 "Give the parts of one night in order, with the same channels and their clocks.",
             )
     first, starts_s = parts[0], part_starts_s(parts)
     duration_s = starts_s[-1] + parts[-1].duration_s
+    channels = [channel for _, channel in shared]
 
     def load(index: int, factor: float) -> np.ndarray:
-        rate_hz = first.channels[index].rate_hz
+        rate_hz = channels[index].rate_hz
         whole = np.full(round(duration_s * rate_hz), np.nan, np.float32)
-        for part, start_s in zip(parts, starts_s, strict=True):
-            signal, rest = part.load(index, factor), whole[round(start_s * rate_hz) :]
+        for part, own, start_s in zip(parts, places, starts_s, strict=True):
+            signal, rest = part.load(own[shared[index]], factor), whole[round(start_s * rate_hz) :]
             rest[: len(signal)] = signal[: len(rest)]
         return whole
 
     name = f"{first.name} to {parts[-1].name}"
-    return Signals(name, first.format, first.channels, duration_s, first.start, load)
+    return Signals(name, first.format, channels, duration_s, first.start, load)
 
 
 def part_starts_s(parts: Sequence[Signals]) -> list[float]:
@@ -68,6 +74,12 @@ def common_name(paths: Sequence[Path]) -> str:
     if any(path.stem.removeprefix(shared)[:1].isdigit() for path in paths):
         shared = shared.rstrip("0123456789")  # They are the start of each part's number.
     return re.sub(r"(?i)[\W_]*(part|seg)?[\W_]*$", "", shared, count=1) or paths[0].parent.name
+
+
+def _places(part: Signals) -> dict[tuple[str, ChannelInfo], int]:
+    """Each channel's index. A restart may change the order, or the sensors beside the EEG."""
+    keys = zip(unique_labels(part.labels), part.channels, strict=True)
+    return {key: index for index, key in enumerate(keys)}
 
 
 def _runs(paths: Sequence[Path], opened: Mapping[Path, Signals]) -> list[list[Path]]:

@@ -152,6 +152,7 @@ def _rows(path):
     return list(csv.DictReader(path.read_text().splitlines(), delimiter="\t"))
 
 
+@pytest.mark.filterwarnings("error:.*that both cover")  # Their padding is no cause for one.
 def test_real_sleep_edf_hypnograms_give_the_published_counts(real_data, tmp_path):
     samples = real_data / "samples/sleep-edf"
     sizes = {Path(row["file"]).name[:6]: row for row in _rows(samples / "psg_sizes.tsv")}

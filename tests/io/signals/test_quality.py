@@ -3,8 +3,10 @@ import pytest
 from scipy.signal import butter, resample_poly, sosfiltfilt
 
 from sleepjax.datasets.cohorts.simulator import simulate_night
+from sleepjax.errors import InputWarning
 from sleepjax.io import read_recording
 from sleepjax.io.signals import quality
+from sleepjax.io.signals.epochs import cut_epochs
 from sleepjax.io.signals.quality import assess
 from tests.files import ecg, eeg, mains
 
@@ -97,14 +99,12 @@ def test_a_real_heart_is_found(real_data):
     assert judged(heart[:, 1]).present.all()
 
 
-@pytest.mark.parametrize("name", ["sleep-edf-5s", "ucddb-wake-n3"])
-def test_under_one_percent_of_real_eeg_is_flagged(name, real_data):
-    flagged = []
-    for path in (real_data / "data" / name).glob("*.npz"):
-        with np.load(path) as night:
-            rows, rate_hz = np.atleast_3d(night["x"]), float(night["fs"])
-        found = assess(rows, rate_hz, ["EEG"])
-        unplugged = (rows[:, 1:] == rows[:, :-1]).mean(axis=(1, 2)) >= 0.9  # These hold no EEG.
-        flagged += (~found.present[~unplugged]).tolist()
-        assert not found.doubtful
-    assert np.mean(flagged) < 0.01
+def test_under_one_percent_of_real_eeg_is_flagged(real_data):
+    paths = [*real_data.glob("data/*/*.npz"), real_data / "data/ucddb/ucddb018.edf"]
+    with pytest.warns(InputWarning, match="uncalibrated"):
+        found = [cut_epochs(read_recording(path)).quality for path in paths]
+    assert not any(night.doubtful for night in found)
+    faults = np.concatenate([night.faults[night.faults != quality.GAP] for night in found])
+    assert np.mean(faults != "") < 0.01
+    for night in (night for night, path in zip(found, paths, strict=True) if "ucddb" in path.name):
+        assert {*night.faults} <= {"", quality.GAP, quality.FLAT}
