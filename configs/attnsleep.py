@@ -34,8 +34,11 @@ def get_config(dataset: str = "synthetic") -> ConfigDict:
 QUICK = {
     "model.width": 0.25,
     "model.steps": 15,
-    "model.dropout": 0.1,
+    "model.dropout": 0.0,
+    "model.attention_dropout": 0.0,
+    "train.optimizer": "adam",
+    "train.weighting": "uniform",
     "train.batch_size": 64,
     "train.learning_rate": 0.005,
-    "train.passes": 4,
+    "train.passes": 3,
 }

@@ -47,9 +47,10 @@ def get_config(dataset: str = "synthetic") -> ConfigDict:
     return config
 
 
-# The paper names MIT-BIH, but its counts fit 30 subjects of Sleep-EDF. The macro-F1 is the mean
-# of table 4's per-stage values, and the accuracy reads as that of the training set.
+# The paper names MIT-BIH, and its design resembles Sleep-EDF, but its counts fit neither. The
+# macro-F1 is the mean of table 4's per-stage values.
 _REPORTED = (0.906, 0.8233, None)
+_CAVEATS = dict.fromkeys(("sleep-edf-78", "slpdb"), "unknown cohort, probably training accuracy")
 
 SWEEPS: dict[str, Sweep] = {
     "network": Sweep(
@@ -60,6 +61,13 @@ SWEEPS: dict[str, Sweep] = {
             "cnn2d": {"model.network": "cnn2d", "preprocessing.rate_hz": 200.0},
         },
         {"sleep-edf-78": {"parallel": _REPORTED}, "slpdb": {"parallel": _REPORTED}},
+        _CAVEATS,
+    ),
+    "channels": Sweep(
+        "The EEG alone, and with the EOG (table 4 reports the second)",
+        {"eeg": {"data.channels": ("EEG",)}, "eeg-eog": {"data.channels": ("EEG", "EOG")}},
+        {"sleep-edf-78": {"eeg-eog": _REPORTED}},
+        _CAVEATS,
     ),
     "input": Sweep(
         "How an epoch becomes figure 5's 300 steps",
@@ -70,7 +78,7 @@ SWEEPS: dict[str, Sweep] = {
         },
     ),
     "pretraining": Sweep(
-        "Without and with stage-balanced pre-training (figures 7 and 8)",
+        "Without and with stage-balanced pre-training (not in the paper)",
         {"off": {"train.balanced_passes": 0}, "on": {}},
     ),
 }

@@ -53,7 +53,6 @@ SWEEPS: dict[str, Sweep] = {
             "resnet-bigru": _RESNET,
             "maresnet-bigru": {},
         },
-        # On UCDDB and SHHS, the "accuracy" is close to the mean of the per-stage recalls.
         {
             "sleep-edf-20": {
                 "resnet": (0.6220, None, 0.57),
@@ -80,6 +79,12 @@ SWEEPS: dict[str, Sweep] = {
                 "maresnet-bigru": (0.8160, None, None),
             },
         },
+        {
+            "sleep-edf-20": "probably leaky, split by epoch",
+            "ucddb": "probably leaky, on 20 unlisted nights",
+            "shhs-1": "probably leaky, on 5,445 unlisted nights",
+        },
+        mean_recall=("ucddb", "shhs-1"),
     ),
     "activation": Sweep(
         "SELU (the introduction) against ReLU (section 3.4)",

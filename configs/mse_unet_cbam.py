@@ -34,7 +34,12 @@ def get_config(dataset: str = "synthetic") -> ConfigDict:
     return config
 
 
-# The whole model's figures are far above all others published, and unconfirmed.
+# The whole model's figures are far above all others published.
+_CAVEATS = {
+    "sleep-edf-20": "unconfirmed",
+    "sleep-edf-78": "unconfirmed",
+    "shhs-1": "unconfirmed, on 329 chosen subjects",
+}
 _EDF_20 = (0.903, 0.862, None)
 
 SWEEPS: dict[str, Sweep] = {
@@ -56,6 +61,7 @@ SWEEPS: dict[str, Sweep] = {
             "sleep-edf-78": {"u-mse-cbam-adaptive": (0.897, 0.852, None)},
             "shhs-1": {"u-mse-cbam-adaptive": (0.868, 0.835, None)},
         },
+        _CAVEATS,
     ),
     "weighting": Sweep(
         "Schemes of class weights (table V)",
@@ -71,6 +77,7 @@ SWEEPS: dict[str, Sweep] = {
                 "adaptive": _EDF_20,
             }
         },
+        _CAVEATS,
     ),
 }
 

@@ -38,7 +38,7 @@ def get_config(dataset: str = "synthetic") -> ConfigDict:
     return config
 
 
-# Every reported figure comes from the paper's split, which puts a subject on both sides.
+_LEAKY = dict.fromkeys(("sleep-edf-78", "isruc-1"), "leaky, not split by subject")
 _EDF, _ISRUC = (0.8639, 0.8195, 0.812), (0.8197, 0.7994, 0.766)
 _EDF_UNIFORM, _ISRUC_UNIFORM = (0.8634, 0.8113, 0.809), (0.8186, 0.7896, 0.764)
 
@@ -47,9 +47,10 @@ SWEEPS: dict[str, Sweep] = {
         "A split by subject against the paper's split of shuffled sequences (tables 2 and 3)",
         {name: {"split.protocol": name} for name in ("subjects", "leaky_sequences")},
         {"sleep-edf-78": {"leaky_sequences": _EDF}, "isruc-1": {"leaky_sequences": _ISRUC}},
+        _LEAKY,
     ),
     "weights": Sweep(
-        "Class weights (tables 4 and 5; the paper does not split by subject)",
+        "Class weights (tables 4 and 5)",
         {
             "uniform": {"train.class_weights": (1.0, 1.0, 1.0, 1.0, 1.0)},
             "sleep-edf-counts": {"train.class_weights": (1.0, 3.0, 1.0, 5.0, 3.0)},
@@ -71,9 +72,10 @@ SWEEPS: dict[str, Sweep] = {
                 "n1-2": (0.8057, 0.7893, 0.749),
             },
         },
+        _LEAKY,
     ),
     "length": Sweep(
-        "Epochs in a sequence (tables 6 and 7; the paper does not split by subject)",
+        "Epochs in a sequence (tables 6 and 7)",
         {str(n): {"sequence.length": n} for n in (3, 5, 10, 15, 20)},
         {
             "sleep-edf-78": {
@@ -91,9 +93,10 @@ SWEEPS: dict[str, Sweep] = {
                 "20": (0.8181, 0.7955, 0.766),
             },
         },
+        _LEAKY,
     ),
     "ablation": Sweep(
-        "SE and class weights, on and off (tables 8 and 9; the paper does not split by subject)",
+        "SE and class weights, on and off (tables 8 and 9)",
         {
             "neither": {"model.se": False, "train.weighting": "uniform"},
             "se": {"model.se": True, "train.weighting": "uniform"},
@@ -114,6 +117,7 @@ SWEEPS: dict[str, Sweep] = {
                 "both": _ISRUC,
             },
         },
+        _LEAKY,
     ),
 }
 

@@ -60,6 +60,7 @@ SWEEPS: dict[str, Sweep] = {
             "sleep-edf-78": {"stride-1": (0.838, 0.789, 0.77), "stride-4": (None, 0.7737, None)},
             "shhs-1": {"stride-1": (0.878, 0.819, 0.83), "stride-4": (None, 0.8173, None)},
         },
+        {"shhs-1": "on 329 chosen subjects"},
     ),
     "stacks": Sweep(
         "The ResNet's depth and the number of BiLSTMs (figure 6)",

@@ -36,3 +36,7 @@ SWEEPS = {
         {"Full model": {}, "One member": {"model.members": 1}, "No augmentation": _PLAIN},
     )
 }
+
+
+# For `leaderboard --quick`.
+QUICK = {"model.members": 2, "train.passes": 6}

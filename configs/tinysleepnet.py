@@ -36,5 +36,5 @@ QUICK = {
     "model.dropout": 0.2,
     "train.batch_size": 8,
     "train.learning_rate": 0.005,
-    "train.passes": 8,
+    "train.passes": 14,
 }

@@ -29,8 +29,10 @@ def get_config(dataset: str = "synthetic") -> ConfigDict:
 QUICK = {
     "model.width": 0.5,
     "sequence.length": 20,
-    "train.balanced_per_stage": 3,
+    "sequence.stride": 20,
+    "train.loss": "cross_entropy",  # At this rate, Dice settles on one stage for all.
+    "train.balanced_passes": 0,
     "train.batch_size": 4,
     "train.learning_rate": 0.01,
-    "train.passes": 6,
+    "train.passes": 3,
 }

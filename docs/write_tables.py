@@ -1,6 +1,6 @@
 """Rewrites the tables of results.md from the runs' own files: `python docs/write_tables.py RUNS`.
 
-Each table follows a comment that holds the command which prints it.
+Each table follows a comment that holds a command, and is the first that this prints.
 """
 
 import re
@@ -17,7 +17,8 @@ def table(match: re.Match[str]) -> str:
     printed = subprocess.run(
         command, cwd=sys.argv[1], check=True, stdout=subprocess.PIPE, text=True
     )
-    return f"{match[1]}\n\n{printed.stdout}"
+    first = printed.stdout.partition("\n\n")[0].rstrip()
+    return f"{match[1]}\n\n{first}\n"
 
 
 if __name__ == "__main__":

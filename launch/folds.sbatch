@@ -3,6 +3,7 @@
 # the last leaves the whole result. Shortly before the time limit a job saves and requeues itself.
 #
 #   sbatch --array=0-9 launch/folds.sbatch --config resnet_se_lstm:sleep-edf-78 --workdir runs/cv
+#   sbatch --array=0-9 launch/folds.sbatch leaderboard sleep-edf-78 --workdir runs/board
 #
 #SBATCH --job-name=sleepjax-folds
 #SBATCH --ntasks=1
@@ -20,7 +21,8 @@ out_of_time=0
 trap 'out_of_time=1; kill "$pid"' USR1
 trap 'kill "$pid" 2> /dev/null' TERM
 
-sleepjax crossval --fold "$fold" "$@" &
+[[ ${1:-} == leaderboard ]] || set -- crossval "$@"
+sleepjax "$1" --fold "$fold" "${@:2}" &
 pid=$!
 while kill -0 "$pid" 2> /dev/null; do wait "$pid"; done  # A signal ends a wait early.
 wait "$pid"

@@ -27,11 +27,21 @@ _COMMANDS = {
     "evaluate": "score a run's test subjects, or another data set",
     "crossval": "train every fold and pool the results",
     "sweep": "run one of a config's named sweeps",
+    "leaderboard": "cross-validate several models on the same nights and folds",
     "compare": "put runs side by side, with intervals for their differences",
     "export": "write a run's model as a small portable folder",
     "doctor": "check and time this machine or cluster",
 }
-_READ_MODELS = ("predict", "explain", "evaluate", "export", "train", "crossval", "sweep")
+_READ_MODELS = (
+    "predict",
+    "explain",
+    "evaluate",
+    "export",
+    "train",
+    "crossval",
+    "sweep",
+    "leaderboard",
+)
 
 
 class _Parser(argparse.ArgumentParser):

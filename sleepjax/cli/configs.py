@@ -26,6 +26,8 @@ def add_config_arguments(parser: argparse.ArgumentParser, need_workdir: bool = T
 
 def print_scores(metrics: Mapping[str, Any] | None, report: Path) -> None:
     """Prints the headline figures with their caveats, and where the report is."""
+    from sleepjax.reports.text import no_interval
+
     if metrics:
         print(metrics["protocol"])
         if metrics["simulated"]:
@@ -40,4 +42,6 @@ def print_scores(metrics: Mapping[str, Any] | None, report: Path) -> None:
         for label, own in metrics.get("datasets", {}).items():
             figures = (f"{n} {own[n]:.3f}" for n in ("accuracy", "kappa") if own[n] is not None)
             print(f"{label:<18} {own['epochs']:,} epochs, {', '.join(figures)}")
+        if note := no_interval(metrics):
+            print(note)
     print(f"{'report':<18} {report}")

@@ -123,6 +123,8 @@ class Sweep:
         title: What varies, and the paper's table or figure.
         variants: For each row's label, the fields that it sets, by dotted name.
         reported: By data set and label, the paper's accuracy, macro-F1 and kappa as fractions.
+        caveats: By data set, a few words on how the paper measured, shown beside its figures.
+        mean_recall: The data sets on which the paper's "accuracy" is our balanced accuracy.
 
     >>> SWEEPS = {"span": Sweep("Context", {str(n): {"sequence.length": n} for n in (5, 9)})}
     """
@@ -130,3 +132,5 @@ class Sweep:
     title: str
     variants: Mapping[str, Mapping[str, Any]]
     reported: Mapping[str, Mapping[str, tuple[float | None, ...]]] = field(default_factory=dict)
+    caveats: Mapping[str, str] = field(default_factory=dict)
+    mean_recall: tuple[str, ...] = ()

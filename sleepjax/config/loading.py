@@ -62,12 +62,28 @@ def load_sweeps(reference: str) -> Mapping[str, Sweep]:
     return _run(_locate(reference)[0], lambda names: names.get("SWEEPS", {}))
 
 
+def load_quick(reference: str) -> Mapping[str, Any]:
+    """The fields by which a config file narrows its model and shortens its run."""
+    if (fields := _run(_locate(reference)[0], lambda names: names.get("QUICK"))) is None:
+        raise InputError(
+            f"the config {reference} has no QUICK. Add the fields that fit it to the budget, as "
+            'in QUICK = {"train.passes": 4}.'
+        )
+    return fields
+
+
+def settable_fields(config: "ConfigDict", folder: Path | None = None) -> dict[str, Any]:
+    """What `override` can set, by dotted name."""
+    known = _flat(config.to_dict())
+    return _own_model_fields(known["model.name"], folder) | known
+
+
 def override(config: "ConfigDict", changes: Mapping[str, Any], folder: Path | None = None) -> None:
     """Sets fields by dotted name, so that references to them follow. Text is read as their type."""
     for name, value in sorted(changes.items(), key=lambda change: change[0] not in parts.FIELDS):
         known = _flat(config.to_dict())
         if name.startswith("model.") and name not in known:
-            known = _own_model_fields(known["model.name"], folder) | known
+            known = settable_fields(config, folder)
         if name.startswith("datasets."):
             labels = labelled(parts.as_part(config.data.name, "data.name", folder))
             known |= {f"datasets.{k}.{f}": known[f"data.{f}"] for k in labels for f in OWN_FIELDS}

@@ -63,18 +63,15 @@ def run_sweep(sweep: Sweep, jobs: Sequence[Job], workdir: Path, one_fold: bool =
 
 
 def _tabulate(sweep: Sweep, jobs: Sequence[Job], workdir: Path) -> str:
-    from sleepjax.experiments.comparison import compare
-    from sleepjax.io.atomic import replacing, write_text
-    from sleepjax.reports.pages.sweep_page import sweep_png, sweep_report
-    from sleepjax.reports.table import csv_table, markdown_table
+    from sleepjax.experiments.comparison import compare, write_tables
 
     runs = {label: [job.workdir for job in jobs if job.label == label] for label in sweep.variants}
-    reported = sweep.reported.get(jobs[0].config.data.name, {})
-    rows = [replace(row, reported=reported.get(row.label)) for row in compare(runs, strict=False)]
-    write_text(workdir / "table.md", markdown := markdown_table(rows))
-    write_text(workdir / "table.csv", csv_table(rows))
-    with replacing(workdir / "plot.png") as draft:
-        draft.write_bytes(sweep_png(rows))
-    page = sweep_report(sweep.title, rows, as_sections(jobs[0].config))
-    write_text(workdir / "report.html", page)
-    return markdown
+    rows, datasets = [], {job.label: job.config.data.name for job in jobs}
+    for row in compare(runs, strict=False):
+        dataset = datasets[row.label]
+        figures = sweep.reported.get(dataset, {}).get(row.label)
+        if figures and dataset in sweep.mean_recall:
+            figures = (None, *figures[1:], figures[0])
+        caveat = sweep.caveats.get(dataset, "under the paper's protocol") if figures else ""
+        rows.append(replace(row, reported=figures, caveat=caveat))
+    return write_tables(workdir, sweep.title, rows, runs, as_sections(jobs[0].config))

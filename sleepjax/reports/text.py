@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import datetime, timedelta
 from typing import Any
 
+from sleepjax.analysis.bootstrap import FEWEST_SUBJECTS
+
 UNDEFINED = "–"
 
 
@@ -63,6 +65,14 @@ def marks(metrics: Mapping[str, Any]) -> list[str]:
     partial = metrics.get("missing_folds") or not metrics.get("finished", True)
     flags = {**metrics, "unfinished": partial}
     return [mark for mark in ("simulated", "leaky", "unfinished") if flags.get(mark)]
+
+
+def no_interval(metrics: Mapping[str, Any]) -> str:
+    """Why these scores have no interval; empty if they have one."""
+    tested = sum(subject["epochs"] > 0 for subject in metrics.get("per_subject", {}).values())
+    if not 0 < tested < FEWEST_SUBJECTS:
+        return ""
+    return f"No 95 % interval from {counted(tested, 'test subject')}: it takes {FEWEST_SUBJECTS}."
 
 
 def csv_text(rows: Iterable[Iterable[object]]) -> str:

@@ -56,8 +56,9 @@ def test_summary_of_nothing_is_undefined():
 
 def test_interval_resamples_subjects_not_nights():
     assert intervals([night("a1", "a", 90), night("a2", "a", 50)]) is None
-    nights = [night(f"{s}{i}", s, right) for s, right in (("a", 90), ("b", 50)) for i in range(9)]
-    assert intervals(nights)["accuracy"] == pytest.approx([0.5, 0.9])
+    rights = [50, 60, 70, 80, 90]
+    nights = [night(f"{right}-{i}", f"s{right}", right) for right in rights for i in range(9)]
+    assert intervals(nights)["accuracy"] == pytest.approx([0.504, 0.896], abs=0.005)  # Student's.
 
 
 def test_interval_is_as_wide_as_the_standard_error_says():
@@ -68,7 +69,7 @@ def test_interval_is_as_wide_as_the_standard_error_says():
 
 
 def test_pairing_cancels_the_spread_between_subjects():
-    rights = np.array([30, 50, 70, 90])
+    rights = np.array([30, 50, 60, 70, 90])
     gain = paired_difference(cohort(rights + 2), cohort(rights)[::-1])["accuracy"]
     assert gain["difference"] == pytest.approx(0.02)
     assert gain["interval"] == pytest.approx([0.02, 0.02])
@@ -76,7 +77,7 @@ def test_pairing_cancels_the_spread_between_subjects():
     assert low < 0 < high
 
 
-def test_paired_difference_needs_the_same_subjects_and_two_for_an_interval():
+def test_paired_difference_needs_the_same_subjects_and_several_for_an_interval():
     assert paired_difference(cohort([60]), cohort([50]))["kappa"]["interval"] is None
     with pytest.raises(InputError, match="'s1' is tested in only one"):
         paired_difference(cohort([60]), cohort([50, 50]))

@@ -12,6 +12,7 @@ _RESNET = {**_MARESNET, "kernels": (3,), "attention": False}
 _UNET = {"name": "mse_unet_cbam", "width": 0.125, "features": (64,) * 5, "mse_features": (64,) * 5}
 _CNN_LSTM = {"name": "cnn_lstm", "width": 0.25, "steps": 50}
 
+BASELINES = ("deepsleepnet", "tinysleepnet", "attnsleep", "u_time")
 TINY = {
     "resnet_se_lstm": _RESNET_SE_LSTM,
     "resnet_se_lstm-plain": {**_RESNET_SE_LSTM, "se": False, "lstm_activation": "tanh"},

@@ -12,6 +12,7 @@ from sleepjax.config.loading import load_config
 from sleepjax.pipeline.augmentation import time_shift
 from sleepjax.training.losses import summed_loss
 from sleepjax.training.optimizers import Clock, learning_rate, make_optimizer
+from tests.models.cases import BASELINES
 from tests.tiny import tiny_flags, write_nights
 
 
@@ -48,7 +49,7 @@ def test_a_time_shift_moves_each_window_as_one_by_up_to_a_tenth_of_an_epoch():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["deepsleepnet", "tinysleepnet", "attnsleep", "u_time"])
+@pytest.mark.parametrize("name", BASELINES)
 def test_a_baseline_resumes_and_a_new_process_scores_with_it(name, tmp_path, cli):
     flags = "--config", name, *tiny_flags({"model.width": 0.05})[2:], "--workdir", tmp_path / "run"
     for steps in (1, 2):

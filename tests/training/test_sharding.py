@@ -23,7 +23,7 @@ from sleepjax.training import loop
 from sleepjax.training.optimizers import Clock
 from sleepjax.training.start import starting_point
 from sleepjax.training.step import StepInputs, jitted_step, make_recipe, train_step
-from tests.models.cases import TINY
+from tests.models.cases import BASELINES, TINY
 from tests.training.children import on_devices
 
 ROWS = 13  # On each device. No layer's size is a multiple of 13, so it marks a batch axis.
@@ -91,7 +91,9 @@ def eight_devices():
         yield executor
 
 
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.slow] * (name in BASELINES)) for name in MODELS]
+)
 def test_the_step_stays_sharded(name, eight_devices, tmp_path):
     compiled, exported, text, epochs = eight_devices.submit(sharded, name, tmp_path).result()
     # A GPU would refuse or serialise a scatter under train.deterministic.

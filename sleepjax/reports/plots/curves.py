@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from sleepjax.reports.plots.style import ACCENT, ALERT, GREY, INK, axes
+from sleepjax.reports.plots.style import ACCENT, ALERT, GREY, INK, axes, plain_label
 
 Histories = Mapping[str, Sequence[Mapping[str, Any]]]
 """The rows of `history.jsonl` of each run, by label."""
@@ -16,12 +16,12 @@ Histories = Mapping[str, Sequence[Mapping[str, Any]]]
 _POINTS = 200
 
 
-def _curve(rows: Sequence[Mapping[str, Any]], key: str) -> np.ndarray:
+def _curve(rows: Sequence[Mapping[str, Any]], key: str, most: int = _POINTS) -> np.ndarray:
     """`[point, (step, value)]`. A long history is averaged over neighbouring rows."""
     points = np.array([(row["step"], row[key]) for row in rows if row.get(key) is not None])
-    if len(points) <= _POINTS:
+    if len(points) <= most:
         return points
-    return np.array([part.mean(axis=0) for part in np.array_split(points, _POINTS)])
+    return np.array([part.mean(axis=0) for part in np.array_split(points, most)])
 
 
 def _plot(
@@ -38,6 +38,10 @@ def _plot(
                 legend[name] = Line2D([], [], color=colour, ls=dashes)
     if legend and len(series) > 1:
         ax.legend(legend.values(), legend.keys(), frameon=False)
+    return _by_step(ax)
+
+
+def _by_step(ax: Axes) -> Axes:
     ax.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
     ax.set_xlabel("Step")
     ax.set_xlim(left=0)
@@ -57,17 +61,18 @@ def plot_loss(histories: Histories, ax: Axes | None = None) -> Axes:
 
 
 def plot_validation(histories: Histories, ax: Axes | None = None) -> Axes:
-    """Accuracy, macro-F1 and kappa on the validation subjects.
+    """Accuracy, macro-F1 and kappa on the validation subjects, and the training accuracy.
 
     >>> ax = plot_validation({"a": history})
     """
     series = {
+        "accuracy": ("Training accuracy", GREY, "-"),
         "validation_accuracy": ("Accuracy", INK, ":"),
         "validation_macro_f1": ("Macro-F1", ALERT, "--"),
         "validation_kappa": ("Kappa", ACCENT, "-"),
     }
     ax = _plot(histories, ax, series)
-    ax.set_ylabel("Validation score")
+    ax.set_ylabel("Score")
     return ax
 
 
@@ -80,3 +85,23 @@ def plot_learning_rate(histories: Histories, ax: Axes | None = None) -> Axes:
     ax.set_ylabel("Learning rate")
     ax.set_ylim(0, 1.05 * ax.get_ylim()[1])
     return ax
+
+
+def plot_runs(histories: Histories, key: str, ax: Axes | None = None) -> Axes:
+    """One figure of the history, such as `loss`, in a colour for each run.
+
+    >>> ax = plot_runs({"a": history}, "loss")
+    """
+    ax, lines, labels = axes(ax), [], []
+    for i, (label, rows) in enumerate(histories.items()):
+        if len(points := _curve(rows, key, most=40)):
+            look: dict[str, Any] = {
+                "color": f"C{i}",
+                "ls": ("-", "--", ":")[i // 10 % 3],
+                "lw": 1.3,
+            }
+            lines += ax.plot(*points.T, marker="." if len(points) < 10 else "", **look)
+            labels.append(plain_label(label, limit=20))
+    above: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
+    ax.legend(lines, labels, ncols=2, frameon=False, **above)
+    return _by_step(ax)
