@@ -100,5 +100,5 @@ QUICK = {
     "model.dense_features": 512,
     "model.dropout": 0.2,
     "train.batch_size": 4,
-    "train.passes": 4,
+    "train.passes": 3,
 }
