@@ -161,6 +161,7 @@ def test_the_table_gives_a_start_to_a_file_without_one(cli, tmp_path):
         (["007,23.59,0.02"], "line 2: '23.59' is no clear time"),
         (["007,23.5,"], "line 2: '23.5' is no clear time"),
         (["007,130,700"], "line 2: '130' is no clear time"),
+        (['007,,"28,800"'], "line 2: '28,800' is no clear time"),
         (["007,late,0:02"], "line 2: 'late' is no clear time"),
         (["007,23:59,0:02", "007,23:58,0:02"], "line 3 gives other lights"),
         (["007,23:59,0:02", "7,23:58,0:02"], "has the rows ['007', '7']"),

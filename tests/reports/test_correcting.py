@@ -103,6 +103,7 @@ def test_predict_correct_convert_stats_and_fine_tune(cli, browser, tiny_run, tmp
         saved(browser, study / f"{name}.corrected.csv")
     assert cli("convert", study / "a.corrected.csv", study / "a-hypnogram.edf")[0] == 0
     (study / "a.corrected.csv").unlink()
+    (study / "b.corrected.csv").rename(study / "b.corrected (1).csv")
 
     out = cli("stats", study / "a-hypnogram.edf", "--lights-off", "23:55:47", "--json")[1]
     figures = json.loads(out)
@@ -116,6 +117,6 @@ def test_predict_correct_convert_stats_and_fine_tune(cli, browser, tiny_run, tmp
     tested = csv.DictReader((tuned / "evaluation/predictions/a.csv").read_text().splitlines())
     assert [row["reference"] for row in tested] == names["a"]
     assert cli("predict", study / "a.edf", "--model", tuned, "--output", tmp_path / "a.csv")[0] == 0
-    for path in study / "a.stages.csv", study / "b.corrected.csv", tmp_path / "a.csv":
+    for path in study / "a.stages.csv", study / "c.corrected.csv", tmp_path / "a.csv":
         night = read_hypnogram(path)
         assert (night.start, night.onset_s, len(night)) == (start, 0, 20)

@@ -10,7 +10,6 @@ from pathlib import Path, PureWindowsPath
 
 from sleepjax.datasets.sources import night_names
 from sleepjax.errors import InputError, some, warn
-from sleepjax.io.limits import check_size, first_bytes
 from sleepjax.io.scorings import spreadsheets
 from sleepjax.io.scorings.stage_names import fold
 
@@ -22,7 +21,6 @@ _MANIFEST_COLUMNS = {
     "signal": r"(signal|recording|psg|edf|npz)s?(file|path)?|file(name|path)?|path",
     "labels": r"(label|hypnogram|scoring|stage|annotation)s?(file|path)?",
 }
-_QUOTED = re.compile(r'(?:^|(?<=[,;\t|])) *+"(?:[^"]++|"")*+"(?= *(?:[,;\t|]|$))', re.MULTILINE)
 _MISSING = re.compile(r"(?i:n/a|nan|null|none)|NA|[-?]|#N/A|#[A-Z/0]+[!?]")
 _MAX_NAME_BYTES = 200
 
@@ -165,14 +163,7 @@ def _as_typed(cells: list[str]) -> list[str]:
 
 
 def _read_table(path: Path) -> spreadsheets.Table:
-    head = first_bytes(path)
-    check_size(path.name, path.stat().st_size)
-    if head.startswith(b"PK\x03\x04"):
-        table = spreadsheets.sheet_table(path.read_bytes(), path.name)
-    else:
-        text = spreadsheets.decode_text(path.read_bytes()) or ""
-        text = _QUOTED.sub(lambda cell: cell[0].replace("\n", " "), text)  # A note of two lines.
-        table = spreadsheets.text_table(re.sub(r"\Asep=.\n", "\n", text), path.name)
+    table = spreadsheets.read_table(path)
     if not table.rows:
         raise InputError(f"{path.name} holds no table. Save it as CSV, plain text or xlsx.")
     return table

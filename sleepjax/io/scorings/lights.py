@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from sleepjax.errors import InputError
 from sleepjax.io.clock import Moment, from_serial, parse_moment
-from sleepjax.io.scorings.spreadsheets import number, read_table
+from sleepjax.io.scorings.spreadsheets import is_grouped, number, read_table
 from sleepjax.io.scorings.stage_names import fold
 
 OFF = r"(lights?(off|out)|lichtaus|lumieres?eteintes?|lucesapagadas)"
@@ -104,7 +104,7 @@ def _moments(cells: list[str], in_seconds: bool, where: str) -> tuple[Moment | N
             moments.append(None)
         elif days and cell in given:
             moments.append(parse_moment(from_serial(value)))
-        elif cell in given and not unclear:
+        elif cell in given and not unclear and not is_grouped(cell):
             moments.append(value)
         elif parse_moment(cell) is not None:
             moments.append(cell)  # The night's own date tells day from month.

@@ -11,7 +11,7 @@ from typing import Any
 
 from sleepjax.errors import InputError
 from sleepjax.io.clock import UNDATED, seconds_after
-from sleepjax.io.limits import check_size, first_bytes, parsing
+from sleepjax.io.limits import check_duration, check_size, first_bytes, parsing
 from sleepjax.io.scorings import provenance, scored_csv, spreadsheets
 from sleepjax.io.scorings.bids import declared_levels
 from sleepjax.io.scorings.hypnogram import Hypnogram
@@ -75,6 +75,8 @@ def read_hypnogram(
             "flat sequence of stages."
         )
     hypnogram = found if isinstance(found, Hypnogram) else place(found, name, scheme, epoch_s)
+    for at_s in filter(None, hypnogram.lights_s):
+        check_duration(name, abs(at_s), "Check the times of its lights.")
     return replace(hypnogram, start=None) if hypnogram.start == UNDATED else hypnogram
 
 

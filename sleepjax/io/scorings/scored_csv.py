@@ -1,6 +1,7 @@
 """Scored nights as CSV, with their probabilities."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from datetime import datetime, timedelta
 
@@ -18,7 +19,7 @@ from sleepjax.io.clock import (
 )
 from sleepjax.io.limits import check_duration
 from sleepjax.io.scorings.hypnogram import MODEL, REVIEWED, SOURCES, Hypnogram
-from sleepjax.io.scorings.spreadsheets import Table, number, without_grouping
+from sleepjax.io.scorings.spreadsheets import Table, is_grouped, number, without_grouping
 from sleepjax.io.scorings.stage_names import fold, stage_of
 from sleepjax.stages import EPOCH_S, STAGES, UNSCORED, stage_name
 
@@ -80,7 +81,8 @@ def from_table(table: Table, column: str | None, near: datetime | None = None) -
     ]
     if not rows:
         return None
-    onsets_s = _numbers(without_grouping([row[onset_at] for row in rows]))
+    written = [row[onset_at] for row in rows]
+    onsets_s, grouped = _numbers(plain := without_grouping(written)), plain != written
     order = np.argsort(onsets_s, kind="stable")
     cells = zip(*(rows[i] for i in order), strict=True)
     columns = dict(reversed([*zip([*header, "#"], map(list, cells), strict=True)]))
@@ -104,7 +106,10 @@ def from_table(table: Table, column: str | None, near: datetime | None = None) -
     changed = _ticked(columns, "corrected", len(codes)) | _retyped(codes, shares, columns)
     stated = [cell for cell in map(fold, columns.get("source", ())) if cell in SOURCES]
     source = REVIEWED if changed.any() else stated[0] if stated else MODEL * (shares is not None)
-    off_s, on_s = (number(columns.get(fold(key), [""])[0]) for key in LIGHTS_KEYS)
+    lights = (columns.get(fold(key), [""])[0] for key in LIGHTS_KEYS)
+    off_s, on_s = (
+        number(re.sub("[.,]", "", c) if grouped and is_grouped(c) else c) for c in lights
+    )
     return Hypnogram(
         spread(codes, UNSCORED),
         None if shares is None else spread(shares, np.nan),
@@ -158,6 +163,7 @@ def stated_start(
         if any(cells):
             warn(f"{name}: {max(cells)[:40]!r} is no clock time, so its start is unknown.")
         return None
+    check_duration(name, float(np.abs(onsets_s).max()))
     times, known_s = to_datetimes(list(clocks.values()), near), onsets_s[list(clocks)]
     starts = [t - timedelta(seconds=s) for t, s in zip(times, known_s.tolist(), strict=True)]
     lags_s = np.array([(start - starts[0]).total_seconds() for start in starts])

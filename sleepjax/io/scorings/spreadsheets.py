@@ -22,6 +22,7 @@ from sleepjax.io.limits import (
     parsing,
 )
 from sleepjax.io.scorings.stage_names import is_label
+from sleepjax.stages import EPOCH_S
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -34,6 +35,8 @@ _HUGE = 1e15  # Larger numbers are cut to this: still refused as times, but safe
 _MAX_CELLS = 10 * MAX_ROWS
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]$|N/[AD]$|NV$|##+$)")  # A failed formula keeps its row.
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*")
+# A quote that stands alone in its cell is a ditto mark, and opens nothing.
+_QUOTED = re.compile(r'(?m)(?<![^,;\t|\n]) *+"(?![,;\t|\n])(?:[^"]++|"")*+"(?= *(?:[,;\t|]|$))')
 _SPACED = (
     r"^[+\d][\d.:]*(e[+-]\d+)? +\S|^\S+( +[\d.:]+){2}|(?i:^(?!stage|stad|nrem)\w+) +\d{2,}\.?\d*$"
 )
@@ -85,17 +88,21 @@ def number(text: str) -> float:
 
 
 def without_grouping(cells: list[str]) -> list[str]:
-    """Reads `1,020` and `1.020` as 1020 in a column where they follow `990`, or such like."""
+    """Reads `1,020` and `1.020` as 1020 in a column where they follow `990`, or rise by 30."""
     marked = [cell for cell in cells if re.search(r"\d[.,]\d", cell)]
-    if (
-        marked
-        and all(map(_GROUPED.fullmatch, marked))
-        and any(cell.lstrip("+").isdecimal() and number(cell) >= 30 for cell in cells)
-    ):
-        joined = [re.sub("[.,]", "", cell) for cell in cells]
-        if _descents(joined) < _descents(cells):
-            return joined
-    return cells
+    if not marked or not all(map(is_grouped, marked)):
+        return cells
+    joined = [re.sub("[.,]", "", cell) for cell in cells]
+    after_plain = any(cell.lstrip("+").isdecimal() and number(cell) >= 30 for cell in cells)
+    steps = (b - a for a, b in itertools.pairwise(number(re.sub("[.,]", "", c)) for c in marked))
+    by_epochs = sum(step == EPOCH_S for step in steps)
+    mended = after_plain and _descents(joined) < _descents(cells)
+    return joined if mended or by_epochs > len(marked) / 2 else cells
+
+
+def is_grouped(cell: str) -> bool:
+    """Whether a number could have thousands marks, as `1,020` does."""
+    return bool(_GROUPED.fullmatch(cell))
 
 
 def _descents(cells: list[str]) -> int:
@@ -110,12 +117,16 @@ def read_table(path: Path) -> Table:
         raise InputError(f"{path.name} is an old or encrypted Excel file. Save it as .xlsx or CSV.")
     if head.startswith(b"PK\x03\x04"):
         return sheet_table(path.read_bytes(), path.name)
-    return text_table(decode_text(path.read_bytes()) or "", path.name)
+    if (text := decode_text(path.read_bytes())) is None:
+        raise InputError(f"{path.name} has NUL bytes, so it is no table. Save it as CSV or xlsx.")
+    return text_table(text, path.name)
 
 
 def text_table(text: str, name: str) -> Table:
     """Splits text at tabs, semicolons, commas, bars or spaces: whichever most lines have."""
     _check_count(name, text.count("\n"), MAX_ROWS, "lines")
+    if '"' in text:  # A quoted note may have two lines.
+        text = _QUOTED.sub(lambda cell: cell[0].replace("\n", " "), text)
     lines = re.sub(r"\Asep=.\n", "\n", text).split("\n")  # Excel's note of the separator.
     _check_count(name, max(map(len, lines)), MAX_LINE_CHARACTERS, "characters in a line")
     filled = [line.strip() for line in lines if line.strip() and not line.lstrip().startswith("#")]

@@ -98,6 +98,8 @@ def test_a_column_gets_the_reading_that_fits_the_rest(read, lines):
         (["epoch,stage", *(f"{i},{NAMES[i // 150]}" for i in range(4500))], "--epoch-s 1"),
         (["epoch,stage", *rows("{s},{name}", EPOCHS)], "rise by 30.*'onset'"),
         (["epoch,position", *rows("{i},2", EPOCHS)], "no column holds stages"),
+        (["onset,clock time,stage", "0,22:00:00,W", "30,22:00:30,W", "1e14,22:01:00,R"], "days"),
+        (["# lights_on_s: 1e14", *NAMES], "times of its lights"),
         (["epoch,onset", *rows("{i},{s}", EPOCHS)], "no column holds stages"),
         (["epoch,onset,duration", *rows("{i},{s},30", EPOCHS)], "no column holds stages"),
         (["Epoch;Clock", *rows("{i};{t:%H:%M:%S}", EPOCHS)], "no column holds stages"),
@@ -162,6 +164,18 @@ def test_an_unknown_stage_is_named_and_never_dropped(read, label, pattern, runs)
     with pytest.warns(InputWarning, match=f"unscored: '{label}'"):
         assert read(lines).names == [name.replace("N2", "?") for name in NAMES]
     assert read(lines, scheme={label: "N2"}).names == NAMES
+
+
+def test_a_note_of_two_lines_and_ditto_marks(read):
+    assert read(["onset,stage,note", *rows('{s},{name},"', EPOCHS)]).names == NAMES
+    lines = rows('{s},"checked,\n2 times",{name}', EPOCHS)
+    assert read(["onset,note,stage", *lines]).names == NAMES
+
+
+def test_thousands_marks_in_every_row(read):
+    lines = [f'"{3000 + 30 * i:,}",{name}' for i, name in enumerate(NAMES)]
+    assert read(["onset,stage", *lines]).names == ["?"] * 100 + NAMES
+    assert read([*rows("{s},{name}", EPOCHS), "100.250,Lights off"]).lights_s == (100.25, None)
 
 
 def test_ends_on_the_clock_give_the_start(read):

@@ -1,3 +1,4 @@
+import re
 from datetime import datetime
 
 import numpy as np
@@ -48,6 +49,14 @@ def test_csv_keeps_probabilities_and_a_reference(tmp_path):
         np.testing.assert_array_equal(back.probabilities, probabilities)
         assert (back.stages.tolist(), back.onset_s) == ([0, -1], 90)
         assert read_hypnogram(tmp_path / "h.csv", column="reference").stages.tolist() == [4, 2]
+
+
+def test_thousands_marks_in_the_onsets_and_the_lights(tmp_path):
+    night = Hypnogram(np.zeros(40, int), lights_s=(60, 1140))
+    saved = re.sub(r"\b1(\d{3})\b", r"1.\1", csv_text(night).replace(",", ";"))
+    (tmp_path / "h.csv").write_text(saved)
+    back = read_hypnogram(tmp_path / "h.csv")
+    assert "1.140" in saved and (len(back), back.lights_s) == (40, (60, 1140))
 
 
 def test_mne_takes_our_edf_and_our_annotations(tmp_path):
