@@ -107,9 +107,8 @@ def _lights_of(path: Path, table: dict[str, "Lights"], args: argparse.Namespace)
         if args.lights:
             warn(f"{args.lights.name} gives no lights for {path.name}; it has {some(names, 3)}.")
         return flags
-    return Lights(
-        *(f if own is None else own for own, f in zip(table[found[0]], flags, strict=True))
-    )
+    own = table[found[0]]._asdict()
+    return flags._replace(**{key: value for key, value in own.items() if value is not None})
 
 
 @contextmanager
@@ -217,8 +216,8 @@ def _print(
             cells += [pooled, tables.bland_altman_cells(study["bland_altman"])]
         print("\n\n".join(map(tables.as_text, cells)))
     if study and several and (args.json or args.csv):  # Those have a row a night, and no other.
-        pooled = (" ".join(row) for row in tables.agreement_cells(study["pooled"])[1:])
-        _log.info("Pooled over the nights: %s.", "; ".join(pooled))
+        figures = (" ".join(row) for row in tables.agreement_cells(study["pooled"])[1:])
+        _log.info("Pooled over the nights: %s.", "; ".join(figures))
     if study and several and not args.output:
         _log.info("Add --output DIR for the Bland-Altman plots.")
 

@@ -93,10 +93,12 @@ def without_grouping(cells: list[str]) -> list[str]:
     if not marked or not all(map(is_grouped, marked)):
         return cells
     joined = [re.sub("[.,]", "", cell) for cell in cells]
-    after_plain = any(cell.lstrip("+").isdecimal() and number(cell) >= 30 for cell in cells)
-    steps = (b - a for a, b in itertools.pairwise(number(re.sub("[.,]", "", c)) for c in marked))
-    by_epochs = sum(step == EPOCH_S for step in steps)
-    mended = after_plain and _descents(joined) < _descents(cells)
+    plain = max((number(cell) for cell in cells if cell.lstrip("+").isdecimal()), default=0)
+    large = [number(re.sub("[.,]", "", cell)) for cell in marked]
+    by_epochs = sum(b - a == EPOCH_S for a, b in itertools.pairwise(large))
+    # Otherwise it is an event's time to the millisecond, listed after the stages.
+    follows = 30 <= plain < 1000 and min(large) - plain < 6 * 3600
+    mended = follows and _descents(joined) < _descents(cells)
     return joined if mended or by_epochs > len(marked) / 2 else cells
 
 

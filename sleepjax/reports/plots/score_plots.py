@@ -100,7 +100,7 @@ def plot_bland_altman(analysis: Mapping[str, Any], key: str, ax: Axes | None = N
     """Each night's difference against its mean, from `bland_altman` of the statistic `key`."""
     ax, (label, scale) = axes(ax), statistic_label(key)
     points = scale * np.array([analysis["means"], analysis["differences"]])
-    ax.scatter(*points, s=18, color=ACCENT, alpha=0.75, lw=0, zorder=3)
+    ax.scatter(points[0], points[1], s=18, color=ACCENT, alpha=0.75, lw=0, zorder=3)
     ax.axhline(0, color=GREY, lw=0.4)
     levels = [analysis["bias"], *(analysis["limits"] if analysis["sd"] else ())]
     for level, dashes in zip(levels, ("-", "--", "--"), strict=False):
