@@ -95,6 +95,7 @@ def run_leaderboard(
     workdir: Path,
     only: Sequence[str] | None = None,
     folds: Sequence[int] | None = None,
+    title: str = "Leaderboard",
 ) -> str:
     """Trains what is unfinished of the models `only` and of `folds`, by default all.
 
@@ -109,7 +110,7 @@ def run_leaderboard(
             _log.info("Model %d of %d: %s.", list(plan).index(name) + 1, len(plan), name)
             with _about(name):
                 cross_validate(plan[name], workdir / name, folds)
-    return on_leader(lambda: _tabulate(plan, workdir))
+    return on_leader(lambda: _tabulate(plan, workdir, title))
 
 
 def _begun(plan: Mapping[str, Experiment], workdir: Path) -> list[str]:
@@ -127,7 +128,7 @@ def _begun(plan: Mapping[str, Experiment], workdir: Path) -> list[str]:
     return names
 
 
-def _tabulate(plan: Mapping[str, Experiment], workdir: Path) -> str:
+def _tabulate(plan: Mapping[str, Experiment], workdir: Path, title: str) -> str:
     with ExitStack() as stack:  # Jobs of an array may end, and pool their folds, at the same time.
         stack.enter_context(FileLock(workdir / ".gather.lock"))
         pooled = {}
@@ -140,6 +141,5 @@ def _tabulate(plan: Mapping[str, Experiment], workdir: Path) -> str:
         )
         runs = {name: [workdir / name] if name in pooled else [] for name in [*ranked, *plan]}
         sections = as_sections(next(iter(plan.values())))
-        title = f"Leaderboard on {sections['data']['name']}"
         shared = {part: sections[part] for part in _SHARED}
         return write_tables(workdir, title, compare(runs, strict=False), runs, shared)

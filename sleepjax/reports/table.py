@@ -159,7 +159,7 @@ def table_cells(rows: Sequence[Row]) -> dict[str, list[list[str]]]:
         for row, note in zip(rows, notes, strict=True)
     ]
     hidden = set() if any(len(row.metrics) > 1 for row in rows) else {"Seeds"}
-    tables = {}
+    tables: dict[str, list[list[str]]] = {}
     for caption, cells_of in {
         "Scores": _measured,
         "Comparisons": _compared,

@@ -43,7 +43,8 @@ def run(args: argparse.Namespace) -> None:
     only = [Path(model).stem for model in args.only or ()]
     for name in sorted(set(only) - plan.keys()):
         raise unknown("model in --only", name, plan)
+    title = f"Leaderboard on {args.dataset}{', narrowed and shortened' if args.quick else ''}"
     with jax_process(args, next(iter(plan.values()))) as leader:
-        table = run_leaderboard(plan, args.workdir, only, [] if args.gather else args.fold)
+        table = run_leaderboard(plan, args.workdir, only, [] if args.gather else args.fold, title)
         if leader:
             print(f"{table}\nreport: {args.workdir / 'report.html'}")

@@ -95,6 +95,7 @@ def sweep_report(
         rows=rows,
         tables=table_cells(rows),
         interval_note=interval_note(rows),
+        caveats=list(dict.fromkeys(row.caveat for row in rows if row.caveat)),
         curves={
             caption: panel(partial(plot_runs, histories, key), (PANEL[0], 3 + 0.1 * len(histories)))
             for key, caption in _CURVES.items()
@@ -105,6 +106,8 @@ def sweep_report(
         plots={
             heading: panel(partial(plot_sweep, rows, metric=name), _size(rows))
             for name, (heading, *_) in SCORES.items()
+            if name != "balanced_accuracy"
+            or any(row_figures(row)[f"{name}_reported"] for row in rows)
         },
         best=best,
         details={caption: panel(draw) for caption, draw in details.items()},
