@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from sleepjax.io import Hypnogram, read_hypnogram, read_recording, write_hypnogram
+from sleepjax.io.scorings.provenance import is_simulated
 from tests.files import START, Signal, eeg, mains, write_edf, write_lines
 
 
@@ -70,6 +71,10 @@ def test_the_sample_goes_through_a_labs_commands_without_what_windows_lacks(cli,
     assert "Simulated" in done.stderr and "Simulated" in (tmp_path / "night.html").read_text(
         "utf-8"
     )
+
+
+def test_the_sample_is_marked_as_simulated(cli, tmp_path):
+    assert cli("sample", tmp_path)[0] == 0 and is_simulated(tmp_path / "night.edf")
     labels = read_hypnogram(tmp_path / "night-hypnogram.csv")
     assert (len(labels), labels.source) == (960, "simulated")
     assert labels.start == read_recording(tmp_path / "night.edf").start

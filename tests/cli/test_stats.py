@@ -2,7 +2,7 @@ import csv
 import json
 import statistics
 from dataclasses import replace
-from datetime import datetime, time
+from datetime import datetime, time, timedelta
 
 import numpy as np
 import pytest
@@ -96,6 +96,21 @@ def test_bad_input_is_one_line(cli, tmp_path, monkeypatch, args, message):
     status, out, err = cli("stats", *args)
     assert (status, out, err.count("\n")) == (2, "", 1)
     assert err.startswith("error: ") and message in err
+
+
+@pytest.mark.parametrize(
+    "clock",
+    ["{:%Y-%m-%dT%X}", "{:%d.%m.%Y %X}", "{:%m/%d/%y %I:%M:%S %p}", "{:%d/%m/%Y %H:%M}", "{:%X}"],
+)
+def test_our_csv_keeps_its_clock_through_a_spreadsheet(cli, tmp_path, clock):
+    stages = np.random.default_rng(0).integers(5, size=60)
+    expert = write(tmp_path / "expert.edf", stages[40:], START + timedelta(minutes=20))
+    titles, *rows = write(tmp_path / "a.csv", stages, START).read_text().splitlines()
+    cells = (row.rpartition(",") for row in rows)
+    rows = [f"{rest},{clock.format(datetime.fromisoformat(at))}" for rest, _, at in cells]
+    saved = write_lines(tmp_path / "a.csv", [line.replace(",", ";") for line in (titles, *rows)])
+    scores = json.loads(cli("stats", saved, "--reference", expert, "--json")[1])["agreement"]
+    assert (scores["kappa"], scores["epochs"]) == (1, 20)
 
 
 def test_half_a_minute_in_bed_is_doubted(cli, tmp_path):
