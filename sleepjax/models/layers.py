@@ -5,7 +5,7 @@ mask covers the leading axes of the array that it comes with.
 """
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import jax
 import jax.numpy as jnp
@@ -44,12 +44,21 @@ class Conv(nn.Module):
     def __call__(self, x: Array) -> Array:
         shape = (self.size, x.shape[-1], self.features)
         kernel = self.param("kernel", nn.initializers.he_normal(), shape)
-        y = jax.lax.conv_general_dilated(
-            x, kernel, (self.stride,), self.padding, None, (self.dilation,), ("NWC", "WIO", "NWC")
-        )
+        geometry = (self.stride,), self.padding, None, (self.dilation,)
+        if shape[:2] in ((1, 1), (3, 1)) and geometry == ((1,), "SAME", None, (1,)):
+            y = _as_products(x, kernel)
+        else:
+            y = jax.lax.conv_general_dilated(x, kernel, *geometry, ("NWC", "WIO", "NWC"))
         if self.use_bias:
             y += self.param("bias", nn.initializers.zeros, (self.features,))
         return y
+
+
+def _as_products(x: Array, kernel: Array) -> Array:
+    """A short convolution of one channel, in a form that XLA fuses with the layers after it."""
+    wide = jnp.pad(x.astype(jnp.float32), [(0, 0), (len(kernel) // 2,) * 2, (0, 0)])
+    products = [wide[:, i : i + x.shape[1]] * weights for i, weights in enumerate(kernel)]
+    return functools.reduce(jnp.add, products).astype(x.dtype)
 
 
 class BatchNorm(nn.Module):
@@ -108,10 +117,32 @@ def max_pool(x: Array, size: int, stride: int | None = None, padding: str = "SAM
         [(0, 0), (before, max(length - before - x.shape[1], 0)), (0, 0)],
         constant_values=-jnp.inf,
     )
-    phases = jnp.unstack(x[:, :length].reshape(len(x), -1, stride, x.shape[2]), axis=2)
-    taps = [phases[i % stride][:, i // stride :][:, :pools] for i in range(size)]
-    # Not `max`, whose gradient can be NaN: see `attention.maximum`.
-    return functools.reduce(lambda a, b: jnp.where(b > a, b, a), taps)
+    x = x[:, :length].reshape(len(x), -1, stride, x.shape[2])
+    if size != stride:
+        phases = jnp.unstack(x, axis=2)
+        return _largest([phases[i % stride][:, i // stride :][:, :pools] for i in range(size)])[0]
+    return _pooled(x)
+
+
+def _largest(taps: Sequence[Array]) -> tuple[Array, Array]:
+    """The maximum and its first place. Not `max`, whose gradient can be NaN: see `attention`."""
+    best, place = taps[0], jnp.zeros(taps[0].shape, jnp.int32)
+    for i, tap in enumerate(taps[1:], start=1):
+        best, place = jnp.where(tap > best, tap, best), jnp.where(tap > best, i, place)
+    return best, place
+
+
+@jax.custom_jvp
+def _pooled(x: Array) -> Array:
+    """The maxima of `[n, pool, tap, channel]`, with a gradient that takes one pass over memory."""
+    return _largest(jnp.unstack(x, axis=2))[0]
+
+
+@_pooled.defjvp
+def _pooled_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    (x,), (dx,) = primals, tangents
+    best, place = _largest(jnp.unstack(x, axis=2))
+    return best, dx.sum(axis=2, where=nn.one_hot(place, x.shape[2], dtype=bool, axis=2))
 
 
 def downsample(x: Array, present: Array, factor: int) -> tuple[Array, Array]:
