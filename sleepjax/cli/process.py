@@ -39,6 +39,7 @@ def tune_for_scoring() -> None:
 @contextmanager
 def before_own_code(args: argparse.Namespace) -> Iterator[None]:
     """What must precede JAX's first array, which a user's config or module may make."""
+    tune_allocator()  # glibc fixes its number of arenas once threads have begun to allocate.
     if "coordinator" in args:
         with joined(args):
             yield
@@ -50,7 +51,6 @@ def before_own_code(args: argparse.Namespace) -> Iterator[None]:
 @contextmanager
 def jax_process(args: argparse.Namespace, config: Experiment | None = None) -> Iterator[bool]:
     """Sets JAX up for a run, and yields whether this process is the one that prints."""
-    tune_allocator()
     logging.getLogger("absl").setLevel(logging.CRITICAL)  # Orbax's failures reach us as errors.
     if config and config.train.deterministic:  # For validation. The step carries the option itself.
         os.environ["XLA_FLAGS"] = (

@@ -10,9 +10,10 @@ from sleepjax.cli.compile_cache import trim
 from tests.files import Signal, eeg, write_edf
 from tests.tiny import tiny_flags
 
-# A process that has imported JAX first, as `--import` may, and then compiles twice.
+# A process that has used JAX first, as `--import` may, and then compiles twice.
 CACHED = """
 import pathlib, jax
+jax.jit(jax.lax.cos)(1.0)
 from sleepjax.cli.process import tune_for_scoring
 tune_for_scoring()
 hits = []
