@@ -19,7 +19,7 @@ def keep_compilations() -> None:
     """Turns JAX's cache on, unless the user has chosen a folder or there is none to write to."""
     import jax
 
-    if jax.config.jax_compilation_cache_dir is not None:
+    if jax.config.values["jax_compilation_cache_dir"] is not None:
         return
     folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "sleepjax"
     with suppress(OSError):
