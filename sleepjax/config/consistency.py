@@ -21,6 +21,10 @@ _POSITIVE = (
     "train.checkpoint_every",
     "train.log_every",
 )
+_SPECTRAL = tuple(
+    f"augment.{name}"
+    for name in ("contrast", "masked_bins", "artefacts", "people", "recorders", "excerpt")
+)
 _BELOW_ONE = (
     "split.validation",
     "train.momentum",
@@ -36,6 +40,7 @@ def check_consistency(config: Experiment) -> None:
         raise unknown("train.schedule", config.train.schedule, _SCHEDULES)
     train, windows, steps = config.train, config.sequence, config.preprocessing
     weights, profile, extra = train.class_weights, train.profile_steps, config.augment
+    spectral = [name for name in _SPECTRAL if attrgetter(name)(config)]
     rules = [
         *((name, attrgetter(name)(config) > 0, "above 0") for name in _POSITIVE),
         *((name, attrgetter(name)(config) < 1, "below 1") for name in _BELOW_ONE),
@@ -47,6 +52,12 @@ def check_consistency(config: Experiment) -> None:
         ("seed", config.seed < 2**31, "below 2**31"),
         ("split.folds", config.split.folds != 1, "2 or more, 0 (no test) or -1 (one subject out)"),
         ("sequence.test_stride", windows.test_stride <= windows.length, "at most sequence.length"),
+        ("sequence.overhang", windows.overhang < windows.length, "below sequence.length"),
+        (
+            "augment.excerpt",
+            extra.excerpt or not (extra.awakenings or extra.grafts or extra.steadied),
+            "above 0 for augment.awakenings, augment.grafts and augment.steadied",
+        ),
         (
             "train.class_weights",
             len(weights) == len(STAGES) and any(weights),
@@ -69,8 +80,8 @@ def check_consistency(config: Experiment) -> None:
         ),
         (
             "preprocessing.spectrogram_s",
-            steps.spectrogram_s > 0 or not (extra.contrast or extra.masked_bins or extra.artefacts),
-            "above 0 for augment.contrast, augment.masked_bins and augment.artefacts",
+            steps.spectrogram_s > 0 or not spectral,
+            f"above 0 for {', '.join(spectral)}",
         ),
     ]
     for name, holds, wanted in rules:

@@ -20,6 +20,7 @@ class Preprocessing:
     emd_modes: int = 0  # Each channel becomes this many intrinsic mode functions.
     spectrogram_s: float = 0.0  # The frame length of a log spectrogram; frames overlap by half.
     spectrogram_max_hz: float = 35.0  # Its highest frequency.
+    spectrogram_reference: Literal["n2", "slope"] = "n2"  # The night's own N2, or 1 / f².
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ class Windows:
     test_stride: int = 0  # Between scoring windows; 0 is `length`, or 1 for a centre target.
     target: Literal["all", "centre"] = "all"  # The epochs of a window that are predicted.
     shared: int = 1  # Consecutive training windows that share one run of the encoder.
+    overhang: int = 0  # Epochs by which training windows reach beyond either end of a night.
 
 
 @dataclass(frozen=True)
@@ -47,13 +49,19 @@ class SplitSpec:
 
 @dataclass(frozen=True)
 class Augmentation:
-    """Random changes to training windows; 0 is off. Three of them need a spectrogram."""
+    """Random changes to training windows; 0 is off. Most of them need a spectrogram."""
 
     gain: float = 0.0  # The spread of a change in level, in natural-log units of power.
     equaliser: float = 0.0  # The spread of smooth curves across frequency, in the units of `gain`.
     contrast: float = 0.0  # The spread of the log of a factor on how much epochs differ.
     masked_bins: int = 0  # The widest band that is blanked.
     artefacts: float = 0.0  # The share of epochs that get a broadband burst.
+    people: float = 0.0  # The strength of changes to each stage's own spectrum; 1 is realistic.
+    recorders: float = 0.0  # The share of windows with a noise floor, and with a low-pass filter.
+    excerpt: int = 0  # Train on so many epochs of each window. The next three need this.
+    awakenings: float = 0.0  # The share of epochs at which light sleep is broken.
+    grafts: float = 0.0  # The share of windows that get another's wake and recorder.
+    steadied: float = 0.0  # The share of windows whose spectra are averaged with their neighbours'.
     function: str = ""  # `module:name` of your own, which runs after the others.
 
 
@@ -83,7 +91,7 @@ class TrainSpec:
     label_smoothing: float = 0.0  # Shared among the four wrong stages.
     balanced_passes: int = 0  # The first passes draw stage-balanced windows.
     balanced_per_stage: int = 200  # Windows of each stage from each night, in those passes.
-    init_from: str = ""  # A run folder, an exported model, or `bundled`.
+    init_from: str = ""  # A run folder, an exported model, `bundled` or `bundled-1`.
     freeze_encoder: bool = False  # Trains only the other layers; needs `init_from`.
     precision: Literal["float32", "bfloat16"] = "float32"  # Of compute; weights stay float32.
     accumulate: int = 1  # The batch is worked through in this many parts.

@@ -28,7 +28,7 @@ from sleepjax.storage.run_folder import (
     without_paths,
     write_info,
 )
-from sleepjax.storage.trained import Trained, from_checkpoint, read_trained
+from sleepjax.storage.trained import Trained, from_checkpoint, read_parent
 from sleepjax.training.loop import fit, last_step
 from sleepjax.training.losses import LOSSES
 from sleepjax.training.optimizers import warn_of_unused_fields
@@ -50,7 +50,7 @@ def run(config: Experiment, workdir: Path) -> Trained:
     split, shape, borrowed = make_split(data.nights, config), data.shape, None
     sampler = make_sampler(split.train, config, shape)
     if config.train.init_from and inherited is None:
-        parent = read_trained(config.train.init_from)
+        parent = read_parent(config)
         borrowed = borrowed_variables(config, parent, shape)
         inherited = subjects_seen(parent, config.data.name, data.nights), parent.info.fingerprints
     subjects, marks = inherited or ((), ())

@@ -21,7 +21,7 @@ def integrated_gradients(
 ) -> np.ndarray:
     """A share of the log-odds for each value of `signal[epoch]` (Sundararajan et al. 2017).
 
-    The path starts at zero, which in a spectrogram is the night's reference spectrum, and the
+    The path starts at zero, which in a spectrogram is the reference spectrum, and the
     neighbours stay as they are. The shares add up to the change of the log-odds along it.
     """
     shares = []

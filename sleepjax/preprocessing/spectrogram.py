@@ -1,4 +1,4 @@
-"""Log spectrograms relative to the night's own sleep, which cancels gain and a device's filter."""
+"""Log spectrograms that do not depend on a recording's gain, polarity or sampling rate."""
 
 import numpy as np
 
@@ -13,6 +13,10 @@ _SPINDLE_CONTRAST = {
     (20, 35): -0.5,
 }  # By band, in Hz.
 _LIMIT = 8.0  # Natural-log units either side of the reference; beyond it lie only artefacts.
+_SLOPE = 2.0  # The power of sleep EEG falls about as 1 / f ** _SLOPE.
+_SILENT = 3.0  # Natural-log units below the usual frame.
+_LINE = 0.5  # Natural-log units above the spectrum 2 Hz to either side.
+_SMOOTH_HZ = 17.0  # Above the spindles, EEG has no narrow peaks.
 
 
 def bin_frequencies(steps: Preprocessing) -> np.ndarray:
@@ -22,10 +26,7 @@ def bin_frequencies(steps: Preprocessing) -> np.ndarray:
 
 
 def relative_spectrogram(signal: np.ndarray, rate_hz: float, steps: Preprocessing) -> np.ndarray:
-    """`[epoch, sample, channel]` to `[epoch, frame, channel * bin]`.
-
-    Bins above the Nyquist frequency are zero, which is the reference's level.
-    """
+    """`[epoch, sample, channel]` to `[epoch, frame, channel * bin]`, less a reference spectrum."""
     hz = bin_frequencies(steps)
     frames = int(2 * signal.shape[1] / rate_hz / steps.spectrogram_s + 1e-6) - 1
     if frames < 1 or not len(hz):
@@ -36,8 +37,11 @@ def relative_spectrogram(signal: np.ndarray, rate_hz: float, steps: Preprocessin
     channels = []
     for trace in np.moveaxis(signal, -1, 0):
         power = _log_power(trace, rate_hz, steps.spectrogram_s, frames, hz)
-        power -= _reference(power.mean(axis=1), hz)
-        power[..., hz >= rate_hz / 2] = 0
+        if steps.spectrogram_reference == "n2":
+            power -= _n2_spectrum(power.mean(axis=1), hz)
+            power[..., hz >= rate_hz / 2] = 0
+        else:
+            power = _against_slope(power, hz, rate_hz)
         channels.append(np.clip(power, -_LIMIT, _LIMIT, out=power))
     return channels[0] if len(channels) == 1 else np.concatenate(channels, axis=-1)
 
@@ -63,7 +67,33 @@ def _log_power(
     return power
 
 
-def _reference(spectra: np.ndarray, hz: np.ndarray) -> np.ndarray:
+def _against_slope(power: np.ndarray, hz: np.ndarray, rate_hz: float) -> np.ndarray:
+    """Takes out EEG's usual slope, the recording's level, and two marks that a recorder leaves."""
+    # An amplifier at its limit is silent. What drove it there shows in the epoch's loudest frame.
+    loudness = power.mean(axis=2)
+    epochs, frames = np.nonzero(loudness < np.median(loudness) - _SILENT)
+    power[epochs, frames] = power[epochs, loudness.argmax(axis=1)[epochs]]
+    power += (_SLOPE * np.log(hz)).astype(np.float32)
+    mean = power.mean(axis=1).mean(axis=0)
+    sound = ~_lines(mean, hz) & ((hz < rate_hz / 2) | (hz == hz[0]))
+    mixing = np.stack([np.interp(hz, hz[sound], row[sound]) for row in np.eye(len(hz))])
+    # A parabola through the fast bins hides which were bridged, and so which recorder it was.
+    fast = hz > _SMOOTH_HZ
+    parabola = np.vander(hz[fast], 3)
+    mixing[:, fast] = mixing[:, fast] @ parabola @ np.linalg.pinv(parabola)
+    power = (power.reshape(-1, len(hz)) @ mixing.astype(np.float32)).reshape(power.shape)
+    return power - np.median(power[..., hz < max(_SMOOTH_HZ, 2 * hz[0])].mean(axis=(1, 2)))
+
+
+def _lines(spectrum: np.ndarray, hz: np.ndarray) -> np.ndarray:
+    """The bins of steady narrow peaks, such as the aliases of mains hum."""
+    around = (np.interp(hz - 2, hz, spectrum) + np.interp(hz + 2, hz, spectrum)) / 2
+    near = np.abs(hz[:, None] - hz) <= 1
+    highest = spectrum >= np.where(near, spectrum, -np.inf).max(axis=1)
+    return near[(hz > _SMOOTH_HZ) & highest & (spectrum > around + _LINE)].any(axis=0)
+
+
+def _n2_spectrum(spectra: np.ndarray, hz: np.ndarray) -> np.ndarray:
     """The median spectrum of the epochs that look most like N2.
 
     In those, the spindle band stands out most against delta, alpha and beta, over a few minutes.

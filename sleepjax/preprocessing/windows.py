@@ -28,8 +28,8 @@ def training_starts(epochs: int, spec: Windows) -> np.ndarray:
     stride = spec.stride or spec.length
     if spec.target == "centre":
         return np.arange(0, epochs, stride * spec.shared) - spec.length // 2
-    last = max(epochs - spec.length, 0) + stride - 1
-    return np.arange(0, min(last + 1, epochs), stride * spec.shared)
+    last = max(epochs - spec.length + spec.overhang, 0) + stride - 1
+    return np.arange(-spec.overhang, min(last + 1, epochs), stride * spec.shared)
 
 
 def scoring_windows(epochs: int, spec: Windows) -> tuple[np.ndarray, np.ndarray]:

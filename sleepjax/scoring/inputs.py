@@ -13,6 +13,7 @@ from sleepjax.io.signals.choice import Channels, Choice, names_of, read_choice
 from sleepjax.io.signals.epochs import Epochs, cut_epochs
 from sleepjax.io.signals.opening import open_signals
 from sleepjax.io.signals.quality import FLAT, GAP, by_cause, clipped_share
+from sleepjax.models.familiarity import strangeness
 from sleepjax.preprocessing.preprocess import needs_microvolts, preprocess
 from sleepjax.storage.trained import Trained
 
@@ -50,6 +51,17 @@ def model_inputs(trained: Trained, recording: Recording) -> list[tuple[np.ndarra
     for part in usable:
         present = part.quality.present
         _check_signal(part.signal if present.all() else part.signal[present], recording, trained)
+    unlike = [
+        ", ".join(part.channels)
+        for part, each in zip(usable, inputs, strict=True)
+        if not part.quality.doubtful and strangeness(trained.variables, *each) > 1
+    ]
+    if unlike and count >= _FEW_EPOCHS:
+        warn(
+            f"{recording.name}: {' and '.join(unlike)} is unlike any EEG that the model was "
+            "trained on, so its stages may be wrong. Check the channel, its sampling rate and its "
+            "filters."
+        )
     if count < _FEW_EPOCHS:
         warn(
             f"{recording.name} is too short to trust: it has {count} of the {_FEW_EPOCHS} epochs "

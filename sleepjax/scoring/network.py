@@ -13,9 +13,12 @@ from sleepjax.config.parts import is_own
 from sleepjax.errors import InputError
 from sleepjax.models import build_model
 from sleepjax.models.contract import misfit, variable_shapes
+from sleepjax.models.familiarity import strangeness
 from sleepjax.scoring.inference import night_features, night_probabilities, on_local_devices
 from sleepjax.storage.run_folder import ModelInput
 from sleepjax.storage.trained import Trained
+
+_FAMILIAR = 0.75  # Up to this `strangeness`, probabilities are left as they are.
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +76,9 @@ def probabilities(network: Network, signal: np.ndarray, present: np.ndarray) -> 
         night_probabilities(network.model, network.variables, part, present, network.sequence)
         for part in slices(network, signal)
     ]
-    return with_temperature(np.mean(parts, axis=0), network.temperature)
+    # The further a recording lies from the training data, the less a model's confidence means.
+    doubt = max(1.0, strangeness(network.variables, signal, present) / _FAMILIAR) ** 2
+    return with_temperature(np.mean(parts, axis=0), network.temperature * doubt)
 
 
 def features(network: Network, signal: np.ndarray, present: np.ndarray) -> np.ndarray:

@@ -11,7 +11,7 @@ import numpy as np
 import safetensors.numpy
 
 from sleepjax import __version__
-from sleepjax.config.fields import Preprocessing
+from sleepjax.config.fields import Experiment, Preprocessing
 from sleepjax.config.parts import is_own, resolve
 from sleepjax.errors import InputError, local, warn
 from sleepjax.io.atomic import replacing, write_json
@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from sleepjax.storage.checkpoints import Checkpoint
 
 FORMAT_VERSION = 1
-BUNDLED = "bundled"
+BUNDLED, _FIRST_BUNDLED = "bundled", "bundled-1"
 _MAIN_SCORES = ("accuracy", "macro_f1", "kappa", "epochs", "protocol", "leaky")
 _CARD, _WEIGHTS = "model.json", "weights.safetensors"
 
@@ -68,8 +68,9 @@ class Trained:
 
 
 def read_trained(source: str | Path, checkpoint: str | int = "best") -> Trained:
-    """Reads a run folder, an exported model, or the one named `bundled`. It imports no code."""
-    folder = Path(__file__).with_name(BUNDLED) if source == BUNDLED else Path(source).expanduser()
+    """Reads a run folder, an exported model, `bundled` or `bundled-1`. It imports no code."""
+    ours = source in (BUNDLED, _FIRST_BUNDLED)
+    folder = Path(__file__).with_name(str(source)) if ours else Path(source).expanduser()
     if not local(folder).is_dir():
         raise InputError(f"the model {str(source)!r} is not a folder. Give a run or an export.")
     exported = (folder / _CARD).exists()
@@ -81,6 +82,12 @@ def read_trained(source: str | Path, checkpoint: str | int = "best") -> Trained:
     if is_own(name := trained.info.config.model["name"]):
         resolve(name, f"the model of {source}")
     return trained
+
+
+def read_parent(config: Experiment) -> Trained:
+    """The model of `train.init_from`. `bundled` means the bundled model that fits the config."""
+    first = config.train.init_from == BUNDLED and not config.model.get("adaptive")
+    return read_trained(_FIRST_BUNDLED if first else config.train.init_from)
 
 
 def _read_run(workdir: Path, which: str) -> Trained:

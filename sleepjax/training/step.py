@@ -19,7 +19,7 @@ from sleepjax.devices import replicated, split_by_batch
 from sleepjax.errors import InputError
 from sleepjax.models import build_model
 from sleepjax.models.contract import initial_variables, is_encoder, training_logits
-from sleepjax.pipeline.augmentation import augment
+from sleepjax.pipeline.augmentation import augment_batch
 from sleepjax.preprocessing.spectrogram import bin_frequencies
 from sleepjax.preprocessing.windows import predicted_positions, shared_windows
 from sleepjax.training.losses import epoch_weights, summed_loss
@@ -66,7 +66,7 @@ class Recipe:
     train: TrainSpec
     windows: Windows
     augmentation: Augmentation
-    bins: int
+    hz: tuple[float, ...]  # The bins of a spectrogram.
     own: tuple[int, ...] = ()  # Tells apart a user's parts that have the same name.
 
 
@@ -78,10 +78,14 @@ def make_recipe(config: Experiment) -> Recipe:
     windows = replace(config.sequence, test_stride=0)
     if windows.shared == 1:
         windows = replace(windows, stride=0)
-    bins = len(bin_frequencies(config.preprocessing))
+    changes, hz = config.augment, tuple(bin_frequencies(config.preprocessing))
+    if windows.shared > 1 or windows.target == "centre":  # These need the whole window.
+        changes = replace(changes, excerpt=0)
+    if changes.excerpt:
+        windows = replace(windows, length=min(windows.length, changes.excerpt))
     parts = train.loss, train.optimizer, train.schedule, config.augment.function
     own = tuple(id(resolve(name, "a part")) for name in parts if is_own(name))
-    return Recipe(build_model(config.model), train, windows, config.augment, bins, own)
+    return Recipe(build_model(config.model), train, windows, changes, hz, own)
 
 
 def _key(seed: Array, purpose: int, step: Array | int = 0) -> Array:
@@ -139,8 +143,7 @@ def _unless_frozen(recipe: Recipe, changed: Any, frozen: Any) -> Any:
 def _augmented(batch: _Batch, seed: Array, step: Array, recipe: Recipe) -> _Batch:
     spec = recipe.augmentation
     if replace(spec, function="") != Augmentation():
-        signal = augment(_key(seed, _AUGMENT, step), batch["signal"], spec, recipe.bins)
-        batch = {**batch, "signal": signal}
+        batch = augment_batch(_key(seed, _AUGMENT, step), batch, spec, recipe.hz)
     if not spec.function:
         return batch
     changed = resolve(spec.function, "augment.function")(_key(seed, _OWN_AUGMENT, step), {**batch})

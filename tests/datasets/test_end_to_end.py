@@ -18,12 +18,15 @@ _TINY = {
     "split.validation": 0,
     "train.batch_size": 1,
     "train.max_steps": 1,
-    **{f"augment.{name}": 0 for name in vars(Augmentation())},
+    **{f"augment.{name}": 0 for name in vars(Augmentation()) if name != "function"},
 }
 
 
 @pytest.mark.parametrize("name", MINIATURES)
-def test_a_miniature_is_prepared_trained_on_and_evaluated(name, miniature, cli, tmp_path):
+def test_a_miniature_is_prepared_trained_on_and_evaluated(
+    name, miniature, cli, tmp_path, monkeypatch
+):
+    monkeypatch.setattr("sleepjax.pipeline.splits.copies", lambda *_: {})  # All hum alike.
     source, subjects = miniature(name), MINIATURES[name][1]
     status, out, err = cli("prepare", name, "--source", source, "--config=spectral_gru", *_DATA)
     assert status == 0, err

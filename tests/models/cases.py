@@ -27,6 +27,12 @@ TINY = {
     "cnn_lstm-serial": {**_CNN_LSTM, "network": "serial", "frame": 1},
     "cnn_lstm-cnn2d": {**_CNN_LSTM, "network": "cnn2d", "width": 0.0625},
     "spectral_gru": {"name": "spectral_gru", "width": 0.25, "members": 2},
+    "spectral_gru-adaptive": {
+        "name": "spectral_gru",
+        "width": 0.25,
+        "members": 2,
+        "adaptive": True,
+    },
     "deepsleepnet": {"name": "deepsleepnet", "width": 1 / 16, "fine_steps": 3, "coarse_steps": 2},
     "tinysleepnet": {"name": "tinysleepnet", "width": 1 / 8, "steps": 3},
     "attnsleep": {"name": "attnsleep", "width": 1 / 4, "steps": 10, "se_features": 6},

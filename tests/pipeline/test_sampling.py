@@ -50,7 +50,7 @@ def test_short_nights_are_padded_and_masked(tmp_path):
     np.testing.assert_array_equal(batch["signal"].any(axis=(2, 3)), batch["present"])
 
 
-@pytest.mark.parametrize("field", [name for name in vars(Augmentation()) if name != "function"])
+@pytest.mark.parametrize("field", ["gain", "equaliser", "contrast", "masked_bins", "artefacts"])
 def test_each_augmentation_is_seeded(field):
     signal = np.random.default_rng(0).normal(size=(4, 8, 3, 20)).astype(np.float32)
     spec = Augmentation(**{field: 8 if field == "masked_bins" else 0.4})

@@ -70,6 +70,15 @@ def test_the_spectrogram_shows_a_change_at_its_frequency(rate_hz):
     assert hz[signal[4].mean(axis=0).argmax()] == 10
 
 
+def test_against_the_slope_brown_noise_is_level_and_a_steady_line_is_bridged():
+    night = tones(256, 22)
+    brown = np.random.default_rng(0).normal(size=night.signal.shape).cumsum(axis=1)
+    for hum in (0, 3):
+        epochs = Epochs((brown + hum * night.signal).astype(np.float32), 256, ("EEG",))
+        signal, _ = run(epochs, spectrogram_s=1, spectrogram_reference="slope")
+        np.testing.assert_allclose(signal.mean(axis=(0, 1))[2:], 0, atol=0.35)
+
+
 def test_modes_separate_two_tones_and_become_channels():
     fast, slow = (tones(100, hz).signal[0, :500, 0] for hz in (20, 3))
     modes = intrinsic_modes(fast + slow, 2)

@@ -26,6 +26,11 @@ def test_training_windows_cover_the_night(epochs, length, stride, shared):
     assert set(covered.ravel()) >= set(range(epochs))
 
 
+def test_with_a_full_overhang_the_ends_of_a_night_are_trained_on_as_often_as_its_middle():
+    covered = training_starts(20, Windows(length=6, stride=1, overhang=5))[:, None] + np.arange(6)
+    assert np.bincount(covered[covered >= 0])[:20].tolist() == [6] * 20
+
+
 @given(st.integers(1, 60), sizes, sizes, st.integers(1, 4))
 def test_centres_lie_a_stride_apart_from_the_first_epoch(epochs, length, stride, shared):
     spec = Windows(length=length, stride=stride, shared=shared, target="centre")

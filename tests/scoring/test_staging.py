@@ -27,8 +27,7 @@ def changed(night, signal, **fields):
 
 
 @pytest.mark.parametrize(("gain", "rate_hz"), [(0.001, 100), (-1000, 100), (1, 128), (1, 256)])
-def test_gain_polarity_and_rate_do_not_matter(stager, gain, rate_hz):
-    night = simulate_night(0).recording  # A whole one: in a short night, a few near-ties are 2 %.
+def test_gain_polarity_and_rate_do_not_matter(stager, night, gain, rate_hz):
     other = changed(night, gain * resample_poly(night.signal, rate_hz, 100), rate_hz=rate_hz)
     stages = stager.predict(night).stages
     assert len(set(stages)) > 2
@@ -96,8 +95,30 @@ def test_predict_preprocesses_as_training_does(tmp_path, cli):
     np.testing.assert_allclose(scored.probabilities, expected, atol=1e-3)
 
 
+def test_a_recording_unlike_the_training_data_gets_one_warning_and_less_confidence(stager, night):
+    whistle = 30 * np.sin(2 * np.pi * 6 * np.arange(len(night.signal))[:, None] / 100)
+    with pytest.warns(InputWarning, match="unlike any EEG") as caught:
+        scored = stager.predict(changed(night, night.signal + whistle))
+    assert len(caught) == 1
+    with warnings.catch_warnings(action="error", category=InputWarning):
+        usual = stager.predict(night)
+    assert scored.probabilities.max(axis=1).mean() < usual.probabilities.max(axis=1).mean() - 0.1
+
+
 @pytest.mark.filterwarnings("ignore::sleepjax.errors.InputWarning")
-def test_the_bundled_model_travels_to_a_real_patient(stager, real_data):
-    folder = real_data / "data/ucddb"
-    reference = sleepjax.read_hypnogram(folder / "ucddb018.txt")
-    assert sleepjax.agreement(reference, stager.predict(folder / "ucddb018.edf"))["kappa"] > 0.8
+@pytest.mark.parametrize(("epochs", "kappa"), [(822, 0.82), (180, 0.8), (60, 0.75)])
+def test_the_bundled_model_travels_to_a_real_patient(stager, real_data, epochs, kappa):
+    night = sleepjax.read_recording(real_data / "data/ucddb/ucddb018.edf")
+    reference = sleepjax.read_hypnogram(real_data / "data/ucddb/ucddb018.txt").stages
+    pieces = np.split(night.signal, range(epochs * 3840, len(night.signal), epochs * 3840))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", ".*unlike any EEG")
+        shares = np.concatenate([stager.predict(x, rate_hz=128).probabilities for x in pieces])
+    assert sleepjax.agreement(reference, shares.argmax(axis=1))["kappa"] > kappa
+    assert abs(shares.max(axis=1).mean() - np.mean(shares.argmax(axis=1) == reference)) < 0.08
+
+
+@pytest.mark.filterwarnings("ignore::sleepjax.errors.InputWarning")
+def test_a_recording_without_sleep_is_wake(stager, real_data):
+    night = sleepjax.read_recording(real_data / "data/ucddb/ucddb018.edf")
+    assert set(stager.predict(night.signal[: 180 * 3840], rate_hz=128).names) == {"W"}

@@ -1,5 +1,6 @@
 import json
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -7,7 +8,8 @@ import pytest
 
 import sleepjax
 from sleepjax import InputError
-from sleepjax.storage.trained import read_trained
+from sleepjax.config.loading import load_config
+from sleepjax.storage.trained import read_parent, read_trained
 from tests.files import eeg
 
 
@@ -62,4 +64,12 @@ def test_a_run_without_a_checkpoint_is_no_model(tiny_run, tmp_path):
 def test_the_bundled_model_is_small():
     folder = Path(sleepjax.__file__).parent / "storage/bundled"
     assert sum(path.stat().st_size for path in folder.iterdir()) < 2e6
-    assert read_trained("bundled").info.parameters < 300_000
+
+
+def test_the_first_bundled_model_stays_and_is_the_parent_of_configs_written_for_it():
+    config = read_trained("bundled-1").info.config
+    assert (config.model["members"], config.preprocessing.spectrogram_reference) == (5, "n2")
+    config = replace(config, train=replace(config.train, init_from="bundled"))
+    assert read_parent(config).info.parameters == 210_905
+    config = load_config("spectral_gru", {"train.init_from": "bundled"})
+    assert read_parent(config).info.config.model == config.model
