@@ -23,6 +23,14 @@ _PUBLIC = {
     "sleepjax.datasets.prepared.builder": ["Sleepjax"],
     "sleepjax.explain.night": ["explain"],
     "sleepjax.explain.layers": ["list_layers"],
+    "sleepjax.reports.table": ["Row", "markdown_table", "csv_table"],
+    "sleepjax.reports.pages.sweep_page": ["plot_sweep"],
+}
+_MODEL_FIELDS = {  # Those that have no comment of their own.
+    "width": "A factor on the number of features in each layer.",
+    "dropout": "The dropout rate.",
+    "se": "Squeeze-and-excitation in each block.",
+    "dense_features": "Of the last hidden layer, before `width`.",
 }
 _NOTE = "<!-- Written by docs/write_reference.py. -->"
 SETUP = """\
@@ -89,6 +97,7 @@ def _table(kind: Any, prefix: str) -> str:
         if not found:
             continue
         meaning = " ".join(f"{found[1].replace('#', '')} {found[2] or ''}".split())
+        meaning = meaning or _MODEL_FIELDS.get(field.name, "")
         if typing.get_origin(field.type) is typing.Literal:
             meaning += " One of " + ", ".join(f"`{x}`" for x in typing.get_args(field.type)) + "."
         rows.append(f"| `{prefix}{field.name}` | `{field.default!r}` | {meaning.strip()} |")

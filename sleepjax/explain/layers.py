@@ -49,7 +49,7 @@ def list_layers(model: nn.Module, shape: tuple[int, ...]) -> tuple[Layer, ...]:
 
     >>> model = sleepjax.models.build_model({"name": "resnet_se_lstm"})
     >>> list_layers(model, (1, 3, 3000, 1))[-1].name
-    'encoder/block4'
+    'encoder/block3'
     """
     _, epochs, samples, _ = shape
     # The start and stride of each map so far, by its rows and steps. The newest comes last.

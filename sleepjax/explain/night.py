@@ -106,7 +106,8 @@ def explain(
         points: The most epochs that t-SNE embeds.
         seed: For t-SNE, and for drawing its epochs and those of the histograms.
 
-    >>> explain(sleepjax.load(), recording, epochs=[12], points=50).epochs[0].heat.shape
+    >>> why = explain(sleepjax.load(), recording, epochs=[12], points=50)
+    >>> why.epochs[0].heat.shape
     (3000,)
     """
     if stage is not None and stage not in STAGES:

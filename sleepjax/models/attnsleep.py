@@ -95,10 +95,10 @@ class AttnSleep(EpochwiseModel):
     """The branches together leave `steps` of an epoch: by default, as of 30 s."""
 
     width: float = 1.0
-    steps: int = 80
-    se_features: int = 1
+    steps: int = 80  # What both branches leave of an epoch.
+    se_features: int = 1  # The fewest hidden units of squeeze-and-excitation.
     dropout: float = 0.5
-    attention_dropout: float = 0.1
+    attention_dropout: float = 0.1  # In the attention blocks.
 
     def __post_init__(self) -> None:
         require_positive(self, "width", "steps", "se_features")

@@ -86,10 +86,10 @@ class CnnLstm(EpochwiseModel):
 
     width: float = 1.0
     network: Literal["parallel", "serial", "cnn2d"] = "parallel"
-    steps: int = 300
-    frame: int = 10
-    conv_dropout: float = 0.2
-    dense_dropout: float = 0.5
+    steps: int = 300  # Frames in an epoch.
+    frame: int = 10  # Samples in a frame.
+    conv_dropout: float = 0.2  # After each convolution of `cnn2d`.
+    dense_dropout: float = 0.5  # After its dense layers.
 
     def __post_init__(self) -> None:
         require_positive(self, "width", "frame")

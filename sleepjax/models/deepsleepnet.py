@@ -42,8 +42,8 @@ class DeepSleepNet(EpochwiseModel):
     """The branches leave `fine_steps` and `coarse_steps` of an epoch: by default, as of 30 s."""
 
     width: float = 1.0
-    fine_steps: int = 16
-    coarse_steps: int = 8
+    fine_steps: int = 16  # What the short filters leave of an epoch.
+    coarse_steps: int = 8  # What the long ones leave.
     dropout: float = 0.5
 
     def __post_init__(self) -> None:

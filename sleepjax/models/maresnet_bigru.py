@@ -81,12 +81,12 @@ class MaresnetBigru(EpochwiseModel):
     """One branch for each of `kernels`. `context` is what reads across epochs."""
 
     width: float = 1.0
-    kernels: tuple[int, ...] = (3, 5, 7)
-    attention: bool = True
-    residual: bool = True
+    kernels: tuple[int, ...] = (3, 5, 7)  # The kernel size of each branch.
+    attention: bool = True  # In each block.
+    residual: bool = True  # Shortcuts around the blocks.
     activation: Literal["selu", "relu"] = "selu"
     context: Literal["bigru", "gru", "none"] = "bigru"
-    gru_features: int = 128
+    gru_features: int = 128  # In each direction, before `width`.
     dense_features: int = 128
     dropout: float = 0.5
 

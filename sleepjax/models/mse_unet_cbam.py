@@ -111,12 +111,12 @@ class MseUnetCbam(nn.Module):
     """`features` and `mse_features` hold one size for each of the five levels, the finest first."""
 
     width: float = 1.0
-    features: tuple[int, ...] = (16, 32, 64, 128, 256)
-    kernel: int = 5
-    mse: bool = True
-    mse_features: tuple[int, ...] = (32, 24, 16, 8, 5)
-    cbam: bool = True
-    segment_kernel: int = 5
+    features: tuple[int, ...] = (16, 32, 64, 128, 256)  # Of the U-Net's levels.
+    kernel: int = 5  # The size of the U-Net's convolutions.
+    mse: bool = True  # Multi-scale extraction on the skip connections.
+    mse_features: tuple[int, ...] = (32, 24, 16, 8, 5)  # Of that extraction.
+    cbam: bool = True  # Channel and spatial attention.
+    segment_kernel: int = 5  # The epochs that the output layer reads.
     cbam_features: int = 8  # CBAM's fewest hidden units. 1 leaves the paper's reduction of 16.
 
     def __post_init__(self) -> None:

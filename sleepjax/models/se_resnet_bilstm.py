@@ -76,8 +76,8 @@ class SeResnetBilstm(EpochwiseModel):
     depth: Literal[18, 34] = 18
     se: bool = True
     dropout: float = 0.2
-    stacks: int = 3
-    lstm_features: int = 128
+    stacks: int = 3  # BiLSTMs, one on another.
+    lstm_features: int = 128  # In each direction, before `width`.
     dense_features: int = 128
 
     def __post_init__(self) -> None:

@@ -19,7 +19,7 @@ class TinySleepNet(EpochwiseModel):
     """The convolutions leave `steps` of an epoch: by default, as of 30 s."""
 
     width: float = 1.0
-    steps: int = 16
+    steps: int = 16  # What the convolutions leave of an epoch.
     dropout: float = 0.5
 
     def __post_init__(self) -> None:

@@ -36,6 +36,8 @@ class Row:
         difference: `paired_difference(this row's nights, the first row's nights)`.
         caveat: How the paper came by its figures. It stands wherever they do.
         comparable: Whether it tested the same epochs as the first row.
+
+    >>> row = Row("mine", [metrics])
     """
 
     label: str
@@ -195,7 +197,11 @@ def _markdown(cells: Sequence[Sequence[str]]) -> str:
 
 
 def markdown_table(rows: Sequence[Row]) -> str:
-    """The tables for people: per cent, and the mean ± standard deviation over seeds."""
+    """The tables for people: per cent, and the mean ± standard deviation over seeds.
+
+    >>> "| mine " in markdown_table([Row("mine", [metrics])])
+    True
+    """
     tables, note = table_cells(rows), interval_note(rows)
     first = tables.pop("Scores")
     for line, more in zip(first, tables.pop("Comparisons", ()), strict=False):
@@ -205,7 +211,11 @@ def markdown_table(rows: Sequence[Row]) -> str:
 
 
 def csv_table(rows: Sequence[Row]) -> str:
-    """The table for programs: fractions and seconds, unrounded, one number a cell."""
+    """The table for programs: fractions and seconds, unrounded, one number a cell.
+
+    >>> len(csv_table([Row("mine", [metrics])]).splitlines())
+    2
+    """
     records = [row_figures(row) for row in rows]
     filled = {name for record in records for name, value in record.items() if value is not None}
     if all(len(row.metrics) == 1 for row in rows):

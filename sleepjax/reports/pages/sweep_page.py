@@ -26,7 +26,10 @@ def _size(rows: Sequence[Row], width: float = PANEL[0]) -> tuple[float, float]:
 
 
 def plot_sweep(rows: Sequence[Row], ax: Axes | None = None, metric: str = "kappa") -> Axes:
-    """Each row's score, by its name in `SCORES`, with interval, seeds and reported figure."""
+    """Each row's score, by its name in `SCORES`, with interval, seeds and reported figure.
+
+    >>> ax = plot_sweep([Row("mine", [metrics])], metric="macro_f1")
+    """
     ax, legend = axes(ax, _size(rows, 6)), {}
     heading, unit, _ = SCORES[metric]
     scale = 100 if unit else 1

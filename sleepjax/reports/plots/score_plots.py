@@ -97,7 +97,11 @@ def plot_subjects(metrics: Mapping[str, Any], ax: Axes | None = None) -> Axes:
 
 
 def plot_bland_altman(analysis: Mapping[str, Any], key: str, ax: Axes | None = None) -> Axes:
-    """Each night's difference against its mean, from `bland_altman` of the statistic `key`."""
+    """Each night's difference against its mean, from `bland_altman` of the statistic `key`.
+
+    >>> from sleepjax.analysis.study import bland_altman
+    >>> ax = plot_bland_altman(bland_altman([400, 380, 420], [410, 380, 440]), "total_sleep_min")
+    """
     ax, (label, scale) = axes(ax), statistic_label(key)
     points = scale * np.array([analysis["means"], analysis["differences"]])
     ax.scatter(points[0], points[1], s=18, color=ACCENT, alpha=0.75, lw=0, zorder=3)
