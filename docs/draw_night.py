@@ -1,4 +1,4 @@
-"""Draws the README's picture, a simulated night scored by the bundled model.
+"""Draws the README's picture, the night of `sleepjax sample` scored by the bundled model.
 
 python docs/draw_night.py
 """
@@ -12,7 +12,7 @@ from sleepjax.datasets.cohorts.simulator import simulate_night
 from sleepjax.reports.plots.night_plots import plot_hypnogram, plot_probabilities, plot_spectrogram
 
 if __name__ == "__main__":
-    recording = simulate_night(3).recording
+    recording = simulate_night(0).recording
     scored = sleepjax.load().predict(recording)
     figure = Figure((10, 4.8), layout="constrained")
     top, middle, bottom = figure.subplots(3, sharex=True)
