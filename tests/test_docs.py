@@ -13,6 +13,7 @@ import types
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pytest
 
 from sleepjax import cli
@@ -45,6 +46,8 @@ def names(tmp_path_factory):
     """What api.md sets up, in a folder that holds the sample night."""
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(tmp_path_factory.mktemp("docs"))
+        patch.setattr("sleepjax.explain.hilbert._EPOCHS_PER_STAGE", 1)  # Both only save time.
+        patch.setattr("sleepjax.explain.attribution._PATH", np.float32([0.25, 0.75]))
         assert cli.main(["sample"]) == 0
         exec(REFERENCE["SETUP"], found := {})
         yield found

@@ -42,7 +42,7 @@ def evaluate_run(trained: Trained, output: Path | None, source: str = "") -> dic
 
 def own_test_nights(trained: Trained, source: str = "") -> Sequence[PreparedNight]:
     """The test side of a run's split, once it is clear that the nights are the same."""
-    config, name = trained.info.config, trained.workdir or "the model"
+    config, name = trained.info.config, trained.name
     if not trained.subjects["test"]:
         raise InputError(f"{name} has no test subjects. Name other nights.")
     data = load_nights(_moved(config, source))

@@ -23,7 +23,8 @@ def augment_batch(
 ) -> dict[str, Any]:
     """Every change of `spec`. `bins_hz` is empty unless the signal is a spectrogram."""
     if spec.excerpt:
-        batch = collage(jax.random.fold_in(key, 101), batch, spec)
+        with jax.named_scope("collage"):  # The one part of a step that moves rows between devices.
+            batch = collage(jax.random.fold_in(key, 101), batch, spec)
     signal, hz = batch["signal"], np.array(bins_hz)
     if spec.people or spec.recorders:
         x = signal.reshape(*signal.shape[:3], -1, len(hz))

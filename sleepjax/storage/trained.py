@@ -45,6 +45,7 @@ class Trained:
         scores: On the run's test subjects, if it had any. An export keeps only the main ones.
         workdir: Its run folder, unless it was exported.
         checkpoint: Which of the run's weights these are: `best`, `latest` or a step.
+        name: What messages call it.
     """
 
     info: RunInfo
@@ -57,6 +58,7 @@ class Trained:
     scores: Mapping[str, Any] | None = None
     workdir: Path | None = None
     checkpoint: str = "best"
+    name: str = "the model"
 
     @property
     def preprocessing(self) -> Preprocessing:
@@ -81,7 +83,7 @@ def read_trained(source: str | Path, checkpoint: str | int = "best") -> Trained:
     trained = _read_export(folder) if exported else _read_run(folder, str(checkpoint))
     if is_own(name := trained.info.config.model["name"]):
         resolve(name, f"the model of {source}")
-    return trained
+    return replace(trained, name=str(source))
 
 
 def read_parent(config: Experiment) -> Trained:

@@ -48,6 +48,7 @@ def small(config):
     return load_config(config, fields)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("config", [config for config in CONFIGS if load_sweeps(config)])
 def test_a_sweep_of_every_config_runs(config, tmp_path, monkeypatch, from_noise):
     """Compiling takes nearly all the time, so only its first sweep's last variant."""

@@ -28,7 +28,7 @@ def unpacked(traces):
 
 
 def test_cross_validation_states_its_marks_folds_and_worst_night_first():
-    nights = [night("good", "a"), night("bad", "b", wrong=20)]
+    nights = [night(f"good{i}", f"a{i}") for i in range(4)] + [night("bad", "b", wrong=20)]
     fold = {"accuracy": 0.5, "macro_f1": 0.4, "kappa": 0.321}
     folds = {"folds": {"0": fold | {"epochs": 80}}, "missing_folds": [1, 3], "fold_mean": fold}
     metrics = metrics_of(nights, simulated=True, leaky=True, epoch_s=5.0, **folds)
@@ -39,7 +39,7 @@ def test_cross_validation_states_its_marks_folds_and_worst_night_first():
         "Missing folds: 1, 3",
         "A split by subject.",
         "only 5 s",
-        "Accuracy 75.0 % 50.0 to 100.0",
+        "Accuracy 90.0 % 62.1 to 100.0",
         "Mean 0.321",
         "train.passes 7",
     ):

@@ -43,7 +43,7 @@ def test_a_time_shift_moves_each_window_as_one_by_up_to_a_tenth_of_an_epoch():
     signal = np.tile(np.arange(1.0, 61).reshape(1, 3, 20, 1), (64, 1, 1, 1))
     moved = np.reshape(time_shift(jax.random.key(0), {"signal": signal})["signal"], (64, 60))
     shifts = moved[:, 30] - 31
-    assert set(shifts) == {-2, -1, 0, 1, 2}
+    assert set(shifts.tolist()) == {-2, -1, 0, 1, 2}
     expected = np.arange(1, 61) + shifts[:, None]
     np.testing.assert_array_equal(moved, np.where((expected > 0) & (expected <= 60), expected, 0))
 

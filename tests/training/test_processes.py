@@ -187,7 +187,8 @@ def make_time_fly():
     ],
 )
 def test_processes_that_differ_are_refused(tmp_path, devices, second_args, message):
-    children = pair(train_args(tmp_path, SMALL), devices, second_args=second_args)
+    args = [*train_args(tmp_path, SMALL), "--peer-timeout=10"]
+    children = pair(args, devices, second_args=second_args)
     assert children[0].finish().status != 0 and children[1].finish().status == 2
     assert sum(e.startswith(message) for child in children for e in child.errors) == 1
     assert not list(tmp_path.iterdir())

@@ -23,10 +23,11 @@ from sleepjax.training import loop
 from sleepjax.training.optimizers import Clock
 from sleepjax.training.start import starting_point
 from sleepjax.training.step import StepInputs, jitted_step, make_recipe, train_step
-from tests.models.cases import BASELINES, TINY
+from tests.models.cases import TINY
 from tests.training.children import on_devices
 
 ROWS = 13  # On each device. No layer's size is a multiple of 13, so it marks a batch axis.
+QUICK = ("resnet_se_lstm", "cnn_lstm", "spectral_gru")
 FIELDS = {
     "data.simulated_subjects": 1,
     "data.simulated_hours": 0.5,
@@ -92,7 +93,7 @@ def eight_devices():
 
 
 @pytest.mark.parametrize(
-    "name", [pytest.param(name, marks=[pytest.mark.slow] * (name in BASELINES)) for name in MODELS]
+    "name", [pytest.param(name, marks=[pytest.mark.slow] * (name not in QUICK)) for name in MODELS]
 )
 def test_the_step_stays_sharded(name, eight_devices, tmp_path):
     compiled, exported, text, epochs = eight_devices.submit(sharded, name, tmp_path).result()
@@ -100,6 +101,7 @@ def test_the_step_stays_sharded(name, eight_devices, tmp_path):
     assert len(compiled) == 1 and exported == (("cuda", "tpu"), 8, [])
     # Each device gets its own rows. Only sums cross between devices, and none has a batch axis.
     assert re.search(rf"f32\[{ROWS},{epochs},[\d,]+\]\S* parameter", text)
+    text = re.sub(r".*/collage/.*", "", text)  # A graft takes epochs from another row.
     crossing = re.findall(r"= (.*?) (all-[a-z-]+|collective-[a-z-]+|reduce-scatter)\(", text)
     assert {operation for _, operation in crossing} == {"all-reduce"}
     shapes = re.findall(r"\[([\d,]+)\]", " ".join(result for result, _ in crossing))

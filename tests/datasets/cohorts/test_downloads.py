@@ -184,7 +184,7 @@ def test_the_real_list_of_sleep_edf(name, nights, people, server, real_data, mon
 
 def test_the_manuals_recipe_makes_five_second_nights(server, tmp_path, monkeypatch):
     manual = (Path(__file__).parents[3] / "docs/data.md").read_text(encoding="utf-8")
-    recipe = manual.split("### The 5-second nights")[1].split("```")[1].removeprefix("python")
+    recipe = manual.split("### The 5-second nights")[1].split("```")[1].removeprefix("py")
     monkeypatch.chdir(tmp_path)
     with pytest.warns(InputWarning, match="data set lacks"):
         exec(recipe, {})
