@@ -12,6 +12,7 @@ import argparse
 import contextlib
 import io
 import os
+import string
 import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
@@ -61,7 +62,8 @@ def rows(night_path: Path, hypnogram: Path, folder: Path) -> dict[str, list[Case
     patients = []
     for path in sorted(folder.glob("*.npz")):
         with np.load(path) as file:
-            patients.append(Case(path.stem, file["x"].astype(np.float32), file["y"]))
+            subject = path.stem.lstrip(string.ascii_letters)  # As `npz` names it.
+            patients.append(Case(subject, file["x"].astype(np.float32), file["y"]))
 
     def pieces(size: int) -> list[Case]:
         return [night.part(slice(i, i + size)) for i in range(0, len(stages), size)]
@@ -79,7 +81,7 @@ def ours(model: str) -> Scorer:
     stagers = [sleepjax.load(fold) for fold in sorted(Path(model).glob("**/fold-*")) or [model]]
 
     def score(case: Case) -> list[np.ndarray]:
-        unseen = [s for s in stagers if not case.subject.endswith(_trained_on(s))]
+        unseen = [s for s in stagers if case.subject not in _trained_on(s)]
         signal = case.epochs.ravel()
         return [s.predict(signal, rate_hz=case.rate_hz).probabilities for s in unseen]
 
