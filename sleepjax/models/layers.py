@@ -4,7 +4,6 @@ Signals are `[..., time, channel]`. Layers compute in the type of their input, a
 mask covers the leading axes of the array that it comes with.
 """
 
-import functools
 from collections.abc import Callable, Sequence
 
 import jax
@@ -40,25 +39,20 @@ class Conv(nn.Module):
     padding: str | tuple[tuple[int, int]] = "SAME"
     use_bias: bool = True
 
-    @nn.compact
     def __call__(self, x: Array) -> Array:
-        shape = (self.size, x.shape[-1], self.features)
+        kernel, bias = self._weights(x.shape[-1])
+        return self._convolve(x, kernel) + bias
+
+    @nn.compact
+    def _weights(self, channels: int) -> tuple[Array, Array | int]:
+        shape = (self.size, channels, self.features)
         kernel = self.param("kernel", nn.initializers.he_normal(), shape)
-        geometry = (self.stride,), self.padding, None, (self.dilation,)
-        if shape[:2] in ((1, 1), (3, 1)) and geometry == ((1,), "SAME", None, (1,)):
-            y = _as_products(x, kernel)
-        else:
-            y = jax.lax.conv_general_dilated(x, kernel, *geometry, ("NWC", "WIO", "NWC"))
-        if self.use_bias:
-            y += self.param("bias", nn.initializers.zeros, (self.features,))
-        return y
+        return kernel, self.param("bias", nn.initializers.zeros, shape[2:]) if self.use_bias else 0
 
-
-def _as_products(x: Array, kernel: Array) -> Array:
-    """A short convolution of one channel, in a form that XLA fuses with the layers after it."""
-    wide = jnp.pad(x.astype(jnp.float32), [(0, 0), (len(kernel) // 2,) * 2, (0, 0)])
-    products = [wide[:, i : i + x.shape[1]] * weights for i, weights in enumerate(kernel)]
-    return functools.reduce(jnp.add, products).astype(x.dtype)
+    def _convolve(self, x: Array, kernel: Array) -> Array:
+        return jax.lax.conv_general_dilated(
+            x, kernel, (self.stride,), self.padding, None, (self.dilation,), ("NWC", "WIO", "NWC")
+        )
 
 
 class BatchNorm(nn.Module):
@@ -67,27 +61,63 @@ class BatchNorm(nn.Module):
     momentum: float = 0.9
     epsilon: float = 1e-5
 
-    @nn.compact
     def __call__(self, x: Array, present: Array, train: bool) -> Array:
-        shape = x.shape[-1:]
+        x32 = x.astype(jnp.float32)
+        gain, shift = self._affine(x.shape[-1:], _moments(x32, present) if train else None)
+        return (x32 * gain + shift).astype(x.dtype)
+
+    @nn.compact
+    def _affine(
+        self, shape: tuple[int, ...], batch: tuple[Array, Array] | None
+    ) -> tuple[Array, Array]:
+        """The gain and the shift, from a batch's mean and variance or else the running ones."""
         scale = self.param("scale", nn.initializers.ones, shape)
         bias = self.param("bias", nn.initializers.zeros, shape)
         running_mean = self.variable("batch_stats", "mean", jnp.zeros, shape)
         running_var = self.variable("batch_stats", "var", jnp.ones, shape)
-        mean, var, x32 = running_mean.value, running_var.value, x.astype(jnp.float32)
-        if train:
-            # Masking each epoch's moments, not its samples, saves several passes over memory.
-            rows, here = x32.reshape(present.size, -1, *shape), present.reshape(-1)
-            mean, square = (
-                masked(power.mean(axis=1), here).sum(axis=0) / jnp.maximum(here.sum(), 1)
-                for power in (rows, rows * rows)
-            )
-            var = jnp.maximum(square - mean * mean, 0)
-            if not self.is_initializing():
-                running_mean.value += (1 - self.momentum) * (mean - running_mean.value)
-                running_var.value += (1 - self.momentum) * (var - running_var.value)
+        mean, var = batch or (running_mean.value, running_var.value)
+        if batch and not self.is_initializing():
+            running_mean.value += (1 - self.momentum) * (mean - running_mean.value)
+            running_var.value += (1 - self.momentum) * (var - running_var.value)
         gain = scale * jax.lax.rsqrt(var + self.epsilon)
-        return (x32 * gain + (bias - mean * gain)).astype(x.dtype)
+        return gain, bias - mean * gain
+
+
+def _mean(x: Array, present: Array) -> Array:
+    """Of each channel. Masking each epoch's mean, not its samples, saves passes over memory."""
+    means, here = x.reshape(present.size, -1, x.shape[-1]).mean(axis=1), present.reshape(-1)
+    return masked(means, here).sum(axis=0) / jnp.maximum(here.sum(), 1)
+
+
+def _moments(x: Array, present: Array) -> tuple[Array, Array]:
+    mean = _mean(x, present)
+    return mean, jnp.maximum(_mean(x * x, present) - mean * mean, 0)
+
+
+def conv_norm(conv: Conv, norm: BatchNorm, x: Array, present: Array, train: bool) -> Array:
+    """`norm(conv(x), present, train)`, which trains with fewer passes over memory.
+
+    The bias moves only the mean. And the moments of a short convolution of one channel follow from
+    those of its few taps, so that its output need never be stored.
+    """
+    if not train:
+        return norm(conv(x), present, False)
+    kernel, bias = conv._weights(x.shape[-1])
+    plain = (conv.stride, conv.dilation, conv.padding) == (1, 1, "SAME")
+    if not (plain and kernel.shape[:2] in ((1, 1), (3, 1))):
+        y = conv._convolve(x, kernel).astype(jnp.float32)
+        mean, var = _moments(y, present)
+        gain, shift = norm._affine(mean.shape, (mean + bias, var))
+        return (y * gain + (bias * gain + shift)).astype(x.dtype)
+    wide = jnp.pad(x.astype(jnp.float32), [(0, 0), (conv.size // 2,) * 2, (0, 0)])
+    taps = [
+        (wide[:, i : i + x.shape[1]], w.astype(jnp.float32)) for i, w in enumerate(kernel[:, 0])
+    ]
+    mean = sum((_mean(a, present) * w for a, w in taps), jnp.float32(bias))
+    centred = [(a - _mean(a, present), w) for a, w in taps]
+    var = sum(_mean(a * b, present) * v * w for a, v in centred for b, w in centred)
+    gain, shift = norm._affine(mean.shape, (mean, jnp.maximum(var, 0)))
+    return sum((a * (w * gain) for a, w in taps), bias * gain + shift).astype(x.dtype)
 
 
 class SqueezeExcite(nn.Module):

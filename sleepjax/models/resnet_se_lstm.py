@@ -17,6 +17,7 @@ from sleepjax.models.layers import (
     BatchNorm,
     Conv,
     SqueezeExcite,
+    conv_norm,
     max_pool,
     per_epoch,
     scaled,
@@ -33,12 +34,13 @@ class _Block(nn.Module):
 
     @nn.compact
     def __call__(self, x: Array, present: Array, train: bool) -> Array:
-        shortcut = Conv(self.features, 1, name="shortcut")(x)
-        shortcut = BatchNorm(name="shortcut_norm")(shortcut, present, train)
-        x = Conv(self.features, self.size, name="conv1")(x)
-        x = nn.relu(BatchNorm(name="norm1")(x, present, train))
-        x = Conv(self.features, self.size, name="conv2")(x)
-        x = BatchNorm(name="norm2")(x, present, train)
+        def layer(x: Array, size: int, conv: str, norm: str) -> Array:
+            pair = Conv(self.features, size, name=conv), BatchNorm(name=norm)
+            return conv_norm(*pair, x, present, train)
+
+        shortcut = layer(x, 1, "shortcut", "shortcut_norm")
+        x = nn.relu(layer(x, self.size, "conv1", "norm1"))
+        x = layer(x, self.size, "conv2", "norm2")
         if self.se:
             x = SqueezeExcite(reduction=4, name="se")(x)
         return nn.relu(x + shortcut)

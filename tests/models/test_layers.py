@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from flax import linen as nn
 
-from sleepjax.models.layers import Conv, max_pool
+from sleepjax.models.layers import BatchNorm, Conv, conv_norm, max_pool
 from tests.models.tools import noise, quick_jit
 
 
@@ -21,15 +21,31 @@ def test_max_pool_and_its_gradient_are_those_of_flax_even_at_ties(size, stride, 
     jax.tree.map(np.testing.assert_array_equal, found, wanted)
 
 
-@pytest.mark.parametrize("size", [1, 3])
-def test_a_short_convolution_of_one_channel_and_its_gradients_are_those_of_flax(size):
-    variables, x = {"params": {"kernel": noise(size, 1, 4), "bias": noise(4)}}, noise(2, 9, 1)
+class Pair(nn.Module):
+    size: int
+    joined: bool
 
-    def outcome(conv):
-        y, back = jax.vjp(conv.apply, variables, x)
-        return jax.tree.leaves([y, back(noise(*y.shape))])
+    @nn.compact
+    def __call__(self, x, present):
+        conv, norm = Conv(4, self.size), BatchNorm()
+        if self.joined:
+            return conv_norm(conv, norm, x, present, True)
+        return norm(conv(x), present, True)
 
-    for found, wanted in quick_jit(
-        lambda: [*zip(outcome(Conv(4, size)), outcome(nn.Conv(4, size)), strict=True)]
-    )():
-        np.testing.assert_allclose(found, wanted, atol=1e-5)
+
+@pytest.mark.parametrize(("size", "channels"), [(1, 1), (3, 1), (3, 2)])
+def test_conv_norm_has_the_output_statistics_and_gradients_of_its_two_layers(size, channels):
+    x, present = 2 + noise(3, 9, channels).cumsum(axis=1), np.array([True, False, True])
+    shapes = jax.eval_shape(Pair(size, False).init, jax.random.key(0), x, present)
+    variables = jax.tree.map(lambda leaf: noise(*leaf.shape), shapes)
+
+    def outcome(model):
+        def apply(variables, x):
+            return model.apply(variables, x, present, mutable="batch_stats")
+
+        y, back, statistics = jax.vjp(apply, variables, x, has_aux=True)
+        return jax.tree.leaves([y, statistics, back(noise(*y.shape))])
+
+    results = quick_jit(lambda: [outcome(Pair(size, joined)) for joined in (True, False)])()
+    for found, wanted in zip(*results, strict=True):
+        np.testing.assert_allclose(found, wanted, rtol=1e-4, atol=1e-4)
