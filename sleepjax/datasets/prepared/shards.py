@@ -9,6 +9,7 @@ import numpy as np
 import tensorflow_datasets as tfds
 from array_record.python.array_record_module import ArrayRecordWriter
 from tensorflow_datasets.core.features import Tensor
+from tensorflow_datasets.proto import tf_example_pb2
 
 from sleepjax.datasets.cohorts import get_cohort
 from sleepjax.datasets.prepared.index import FORMAT_VERSION, RECORD_EPOCHS, plain_name
@@ -36,7 +37,9 @@ class _PlainWriter:
     def write(self, path: os.PathLike[str], examples: Iterable[tuple[Any, bytes]]) -> None:
         writer = ArrayRecordWriter(os.fspath(path), "group_size:1,uncompressed")
         for _, example in examples:
-            writer.write(example)
+            # Protobuf orders an example's features differently in each process, unless asked.
+            message = tf_example_pb2.Example.FromString(example)
+            writer.write(message.SerializeToString(deterministic=True))
         writer.close()
 
 

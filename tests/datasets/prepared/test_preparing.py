@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 
@@ -100,3 +103,12 @@ def test_two_cores_write_the_bytes_of_one(steps, tmp_path, monkeypatch):
         data = prepare(DataSpec("npz", str(source), skip_bad=True), steps, tmp_path / str(cores))
         written.append({path.name: path.read_bytes() for path in data.path.iterdir()})
     assert written[0] == written[1] and "flat" in data.skipped["c"]
+
+
+def test_another_process_writes_the_same_bytes(source, tmp_path, monkeypatch):
+    here = prepared(source).path
+    monkeypatch.setenv("TFDS_DATA_DIR", str(tmp_path / "other"))
+    command = [sys.executable, "-m", "sleepjax", "prepare", "npz", "--source", source]
+    subprocess.run(command, check=True, capture_output=True)
+    there = tmp_path / "other" / here.relative_to(tmp_path / "tfds")
+    assert [p.name for p in here.iterdir() if p.read_bytes() != (there / p.name).read_bytes()] == []
