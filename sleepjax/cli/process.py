@@ -2,6 +2,7 @@
 
 import argparse
 import ctypes
+import gc
 import logging
 import os
 import sys
@@ -32,8 +33,15 @@ def tune_allocator() -> None:
 def tune_for_scoring() -> None:
     """The settings of a command that only scores."""
     tune_allocator()
-    if _tuning():  # Compiling takes longer than scoring a night.
-        keep_compilations()
+    if not _tuning():
+        return
+    gc.disable()  # It would walk what the imports make again and again, and once more at exit.
+    try:
+        keep_compilations()  # Compiling takes longer than scoring a night.
+        import sleepjax.scoring.staging  # noqa: F401
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 @contextmanager
