@@ -90,7 +90,7 @@ def _has_models_columns(table: Table) -> bool:
     """Whether it has predictions or their probabilities, and no person's stages beside them."""
     for at, row in enumerate(table.rows[:50]):
         titles, below = list(map(fold, row)), table.rows[at + 1 : at + 200]
-        shares = (r[i] for i, t in enumerate(titles) if _LIKELIHOOD.fullmatch(t) for r in below)
+        shares = {r[i] for i, t in enumerate(titles) if _LIKELIHOOD.fullmatch(t) for r in below}
         if any(0 < number(cell) < 1 for cell in shares) or any(map(_PREDICTION.fullmatch, titles)):
             return not any(map(_HUMAN.search, titles))
         if titles[:3] == ["epoch", "onsets", "stage"]:  # Ours, with columns deleted.
