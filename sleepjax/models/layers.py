@@ -115,8 +115,8 @@ def conv_norm(conv: Conv, norm: BatchNorm, x: Array, present: Array, train: bool
     ]
     mean = sum((_mean(a, present) * w for a, w in taps), jnp.float32(bias))
     centred = [(a - _mean(a, present), w) for a, w in taps]
-    var = sum(_mean(a * b, present) * v * w for a, v in centred for b, w in centred)
-    gain, shift = norm._affine(mean.shape, (mean, jnp.maximum(var, 0)))
+    square = sum(_mean(a * b, present) * v * w for a, v in centred for b, w in centred)
+    gain, shift = norm._affine(mean.shape, (mean, jnp.maximum(square, 0)))
     return sum((a * (w * gain) for a, w in taps), bias * gain + shift).astype(x.dtype)
 
 

@@ -1,6 +1,7 @@
 """Seeded changes to training windows that imitate other people, devices and artefacts."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import jax
@@ -30,11 +31,10 @@ def augment_batch(
         x = signal.reshape(*signal.shape[:3], -1, len(hz))
         keys = jax.random.split(jax.random.fold_in(key, 102), (len(x), 2))
         if spec.people:
-            x = jax.vmap(lambda *row: _other_person(*row, spec.people, hz))(
-                keys[:, 0], x, batch["stages"]
-            )
+            person = partial(_other_person, strength=spec.people, hz=hz)
+            x = jax.vmap(person)(keys[:, 0], x, batch["stages"])
         if spec.recorders:
-            x = jax.vmap(lambda *row: _other_recorder(*row, spec.recorders, hz))(keys[:, 1], x)
+            x = jax.vmap(partial(_other_recorder, share=spec.recorders, hz=hz))(keys[:, 1], x)
         signal = x.reshape(signal.shape)
     return {**batch, "signal": augment(key, signal, spec, len(hz))}
 

@@ -84,8 +84,8 @@ def _excerpt(dice: Array, labels: Array, present: Array, size: int) -> tuple[Arr
 
 def _awaken(dice: Array, stages: Array, rate: float) -> Array:
     """Breaks light sleep and REM with wake; N2 comes back by way of N1. Half the windows escape."""
-    now, rate = jnp.arange(len(stages)), 4 * rate * jnp.maximum(2 * dice[3, 0] - 1, 0)
-    last = jax.lax.cummax(jnp.where((dice[0] < rate) & (stages != _N3), now, -1))
+    now, chance = jnp.arange(len(stages)), 4 * rate * jnp.maximum(2 * dice[3, 0] - 1, 0)
+    last = jax.lax.cummax(jnp.where((dice[0] < chance) & (stages != _N3), now, -1))
     awake = jnp.floor(0.7 - jnp.log2(dice[1]))[last]
     drowsy = jnp.floor(-2.3 * jnp.log(dice[2]))[last]
     light = (last >= 0) & (stages > _W) & (stages != _N3)

@@ -50,6 +50,7 @@ def test_separate_jobs_compile_once_and_are_gathered(pooled, tmp_path, cli, monk
     assert len(traces) == 1
 
 
+@pytest.mark.slow
 def test_a_killed_cross_validation_ends_the_same(pooled, tmp_path, cli):
     command = [sys.executable, "-m", "sleepjax", "crossval", *FLAGS, "--workdir", tmp_path]
     with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:

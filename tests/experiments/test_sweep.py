@@ -116,6 +116,7 @@ def test_a_whole_sweep_through_the_command(tmp_path, cli):
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_seeds_folds_and_the_papers_figures(tmp_path):
     variants = {"=plain": {}, "weighted": {"train.weighting": "adaptive"}}
     sweep = Sweep("Weights", variants, {"synthetic": {"weighted": (0.9, None, 0.8)}})

@@ -103,7 +103,7 @@ def assert_same_batches(folder, expected, devices):
         np.testing.assert_array_equal(*(np.vstack([b[name] for b in x]) for x in (parts, wholes)))
 
 
-@pytest.mark.parametrize("devices", [2, 8])
+@pytest.mark.parametrize("devices", [2, pytest.param(8, marks=pytest.mark.slow)])
 def test_devices_train_as_one_does(alone, tmp_path, devices):
     (child,) = run_on(tmp_path, [devices])
     assert f"on {devices} × cpu:" in child.err
