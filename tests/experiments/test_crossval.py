@@ -4,6 +4,7 @@ import shutil
 import subprocess
 import sys
 import time
+from contextlib import contextmanager
 
 import numpy as np
 import pytest
@@ -60,6 +61,29 @@ def test_a_killed_cross_validation_ends_the_same(pooled, tmp_path, cli):
     assert not (tmp_path / "evaluation").exists()
     assert cli("crossval", *FLAGS, "--workdir", tmp_path)[0] == 0
     assert timeless(tmp_path) == timeless(pooled)
+
+
+def test_a_kill_while_pooling_leaves_a_folder_that_is_pooled_again(pooled, tmp_path, cli):
+    workdir = shutil.copytree(pooled, tmp_path / "copy")
+    (workdir / "evaluation/metrics.json").unlink()  # It is written last.
+    assert cli("crossval", *FLAGS, "--workdir", workdir)[0] == 0
+    assert timeless(workdir) == timeless(pooled)
+
+
+def test_a_fold_that_ends_during_the_wait_for_the_lock_is_pooled(
+    pooled, tmp_path, cli, monkeypatch
+):
+    workdir = shutil.copytree(pooled, tmp_path / "copy")
+    late = (workdir / "fold-2").rename(tmp_path / "late")
+
+    @contextmanager
+    def lock(path):
+        late.rename(workdir / "fold-2")
+        yield
+
+    monkeypatch.setattr("sleepjax.experiments.crossval.FileLock", lock)
+    assert cli("crossval", *FLAGS, "--workdir", workdir, "--gather")[0] == 0
+    assert timeless(workdir) == timeless(pooled)
 
 
 def test_the_leaking_protocol_is_marked_and_covers_the_same_epochs(pooled, tmp_path, cli):
