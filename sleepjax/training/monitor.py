@@ -26,7 +26,8 @@ class Monitor:
         self, config: Experiment, workdir: Path, steps: range, elapsed_s: float, stack: ExitStack
     ) -> None:
         self._config, self._workdir, self._steps = config, workdir, steps
-        self._active, self._began = is_leader(), time.monotonic() - elapsed_s
+        self._active, self._earlier_s = is_leader(), elapsed_s
+        self._first_done: float | None = None
         if not self._active:
             return
         writer = CheckpointWriter(workdir, steps.start, config.train.keep_checkpoints)
@@ -35,11 +36,12 @@ class Monitor:
         self._profile = stack.enter_context(ExitStack())
         self._bar = stack.enter_context(progress_bar())
         self._task = self._bar.add_task("Compiling", total=steps.stop, completed=steps.start)
-        self._first_done = self._last_line = time.monotonic()
+        self._last_line = time.monotonic()
 
     def elapsed_s(self) -> float:
-        """The time that the run has trained, earlier starts included."""
-        return round(time.monotonic() - self._began, 3)
+        """The time that the run has trained, less each start's first step, which may compile."""
+        now = time.monotonic()
+        return round(self._earlier_s + now - (self._first_done or now), 3)
 
     @contextmanager
     def stepping(self, step: int) -> Iterator[None]:
@@ -63,7 +65,7 @@ class Monitor:
             self._history.append({**row, "elapsed_s": self.elapsed_s()})
         if step in config.train.profile_steps[1:]:
             self._profile.close()
-        if step == self._steps.start + 1:  # It includes the compilation.
+        if self._first_done is None:
             self._first_done = now
             return
         step_s = (now - self._first_done) / (step - self._steps.start - 1)
