@@ -1,6 +1,6 @@
 """What a cohort module provides: a list of nights, each of which can be read."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -64,7 +64,7 @@ class Cohort:
     960
     """
 
-    nights: Callable[[DataSpec], Sequence[Night]]
+    nights: Callable[[DataSpec], Iterable[Night]]
     simulated: bool = False
     published: tuple[Counts, ...] = ()
     trim: str = "none"

@@ -12,21 +12,8 @@ from sleepjax.models import MODELS, build_model
 from sleepjax.models.layers import Conv
 from sleepjax.scoring.network import Network, network_of
 from tests.explain.examples import untrained
-from tests.models.cases import TINY
+from tests.models.cases import LAST_MAP, TINY
 from tests.models.tools import convolve, noise, random_variables
-
-LAST_MAP = {
-    "deepsleepnet": "encoder_fine",
-    "tinysleepnet": "encoder",
-    "attnsleep": "encoder_fine",
-    "u_time": "encoder",
-    "resnet_se_lstm": "encoder/block3",
-    "se_resnet_bilstm": "encoder",
-    "maresnet_bigru": "encoder",
-    "mse_unet_cbam": "encoder",
-    "cnn_lstm": "encoder",
-    "spectral_gru": None,
-}
 
 
 class Toy(nn.Module):
@@ -88,7 +75,7 @@ def test_every_architecture_is_covered():
     assert set(LAST_MAP) == set(MODELS)
 
 
-@pytest.mark.parametrize("variant", [v for v in TINY if LAST_MAP[TINY[v]["name"]]])
+@pytest.mark.parametrize("variant", [v for v in TINY if LAST_MAP.get(TINY[v]["name"])])
 def test_every_convolutional_model_gives_heat(variant):
     network = network_of(untrained(variant, (500, 2), 5, length=2))
     layers = list_layers(network.model, (1, 2, 500, 2))

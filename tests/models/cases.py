@@ -38,3 +38,17 @@ TINY = {
     "attnsleep": {"name": "attnsleep", "width": 1 / 4, "steps": 10, "se_features": 6},
     "u_time": {"name": "u_time", "width": 1 / 4},
 }
+
+# The layer that Grad-CAM takes by default; None for a model without convolutions.
+LAST_MAP = {
+    "deepsleepnet": "encoder_fine",
+    "tinysleepnet": "encoder",
+    "attnsleep": "encoder_fine",
+    "u_time": "encoder",
+    "resnet_se_lstm": "encoder/block3",
+    "se_resnet_bilstm": "encoder",
+    "maresnet_bigru": "encoder",
+    "mse_unet_cbam": "encoder",
+    "cnn_lstm": "encoder",
+    "spectral_gru": None,
+}

@@ -51,7 +51,7 @@ def list_nights(spec: DataSpec) -> list[Night]:
     spec = replace(spec, trim=spec.trim or cohort.trim)
     if spec.trim not in TRIM_RULES:
         raise unknown("data.trim", spec.trim, TRIM_RULES)
-    listed = own_nights(cohort, spec) if is_own(spec.name) else cohort.nights(spec)
+    listed = own_nights(cohort, spec) if is_own(spec.name) else list(cohort.nights(spec))
     _refuse_doubles(listed)
     nights = choose_nights(listed, spec)
     if cohort.physionet and not spec.source:

@@ -3,14 +3,14 @@
 import re
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
 from sleepjax.config.data import DataSpec
 from sleepjax.datasets.contract import Night
 from sleepjax.datasets.labelled import Reader
-from sleepjax.datasets.own.subjects import known_subject
+from sleepjax.datasets.own.subjects import known_subject, subjects_of
 from sleepjax.datasets.sources import source_folder, walk
 from sleepjax.errors import InputError, warn
 
@@ -20,8 +20,8 @@ class Layout:
     """How a cohort names its files. Any folders around them are accepted.
 
     Attributes:
-        signal: Matches a signal file's whole name. The group `night` names the night, and the
-            group `key`, if there is one, is the part of that which the labels share.
+        signal: Matches a signal file's whole name. The group `night` names the night, `subject`
+            the person, and `key`, if there is one, the part of the name that the labels share.
         labels: Likewise for each form of the labels, best first, with the shared part as group 1.
         reader: How the files are read.
         expected: Tells a user where the files come from and how they are named.
@@ -52,7 +52,8 @@ class Layout:
                 fitting = [p for p in labels[key] if p.parent == path.parent] or labels[key]
                 needed = (path, *fitting, *(path.with_suffix(end) for end in self.side_files))
                 read = partial(self.reader.read, spec, path, fitting, self.expected)
-                nights.append(Night(name, known_subject(name) or name, needed, read))
+                subject = match.groupdict().get("subject") or known_subject(name) or ""
+                nights.append(Night(name, subject, needed, read))
         if not nights:
             raise no_recordings(spec, self.expected)
         if orphans := sorted(labels.keys() - paired):
@@ -60,7 +61,8 @@ class Layout:
                 f"{len(orphans)} hypnograms, such as {labels[orphans[0]][0].name}, have no "
                 "recording, and are left out."
             )
-        return nights
+        others = subjects_of([n.name for n in nights if not n.subject], spec.subject_pattern)
+        return [replace(night, subject=night.subject or others[night.name]) for night in nights]
 
     def _label_files(self, files: Sequence[Path]) -> defaultdict[str, list[Path]]:
         found: defaultdict[str, list[Path]] = defaultdict(list)

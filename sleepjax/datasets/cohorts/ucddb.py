@@ -5,7 +5,7 @@ from sleepjax.datasets.contract import Cohort, Counts
 from sleepjax.datasets.labelled import Reader
 
 _LAYOUT = Layout(
-    signal=r"(?P<night>ucddb\d{3})\.(rec|edf)",  # Not `_lifecard.edf`, which is a Holter ECG.
+    signal=r"(?P<night>ucddb(?P<subject>\d{3}))\.(rec|edf)",  # Not `_lifecard.edf`, a Holter ECG.
     labels=(r"(ucddb\d{3})_stage\.txt", r"(ucddb\d{3})\.txt"),
     reader=Reader({"EEG": "C3-A2", "EOG": "Lefteye"}, scheme="ucddb", calibrated=False),
     expected="UCDDB has pairs such as ucddb002.rec and ucddb002_stage.txt.",

@@ -9,6 +9,8 @@ import pytest
 from sleepjax.config.data import DataSpec
 from sleepjax.config.loading import load_config
 from sleepjax.datasets.cohorts import COHORTS, list_nights, published_counts
+from sleepjax.datasets.cohorts.layouts import Layout
+from sleepjax.datasets.labelled import Reader
 from sleepjax.errors import InputError, InputWarning
 from sleepjax.io import read_hypnogram
 from tests.datasets import miniatures
@@ -16,6 +18,19 @@ from tests.datasets.miniatures import EEG_HZ, EOG_HZ, MINIATURES, SECOND_EEG_HZ,
 from tests.files import Signal, write_edf, write_xlsx
 
 pytestmark = pytest.mark.filterwarnings("ignore:ucddb.*uncalibrated")
+
+
+def test_a_new_layout_never_takes_nights_for_people_in_silence(tmp_path):
+    for name in ("a_1.edf", "a_2.edf", "b_1.edf"):
+        (tmp_path / name).touch()
+
+    def people(night, **fields):
+        layout = Layout(rf"(?P<night>{night})\.edf", (), Reader({}), "")
+        return sorted(n.subject for n in layout.nights(DataSpec("lab", str(tmp_path), **fields)))
+
+    assert people(r"(?P<subject>.)_.") == people("._.", subject_pattern="^.") == ["a", "a", "b"]
+    with pytest.warns(InputWarning, match="do not say whose they are"):
+        assert len(set(people("._."))) == 3
 
 
 def test_every_cohort_of_files_has_a_miniature():
