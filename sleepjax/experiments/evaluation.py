@@ -174,7 +174,7 @@ def _keep(
         page = run_report(
             name, metrics, nights, as_sections(config), {name: history} if history else {}
         )
-        with pending(folder) if metrics else nullcontext():
+        with pending(folder) if metrics and not _is_own(trained, folder) else nullcontext():
             write_text(report_path(trained, folder), page)
             if metrics:
                 write_results(folder, metrics, nights)

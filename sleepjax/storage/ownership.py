@@ -40,7 +40,7 @@ def check_folder(folder: Path, kind: str, marks: Iterable[Path] = ()) -> None:
 
 @contextmanager
 def pending(folder: Path) -> Iterator[None]:
-    """Marks an evaluation's folder while it is written, so that a kill does not orphan it."""
+    """Marks an evaluation outside a run while it is written, so that a kill does not orphan it."""
     folder.mkdir(parents=True, exist_ok=True)
     (folder / _PENDING).touch()
     yield

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from sleepjax.cli import main
-from sleepjax.storage.results import read_results
+from sleepjax.storage.results import read_results, write_results
 from sleepjax.training import step
 from tests.tiny import tiny_flags
 
@@ -68,6 +68,21 @@ def test_a_kill_while_pooling_leaves_a_folder_that_is_pooled_again(pooled, tmp_p
     (workdir / "evaluation/metrics.json").unlink()  # It is written last.
     assert cli("crossval", *FLAGS, "--workdir", workdir)[0] == 0
     assert timeless(workdir) == timeless(pooled)
+
+
+def test_a_kill_just_after_a_folds_results_leaves_no_stray_file(pooled, tmp_path, cli, monkeypatch):
+    workdir = shutil.copytree(pooled, tmp_path / "copy")
+    shutil.rmtree(workdir / "fold-0/evaluation")
+
+    def write_and_die(*args):
+        write_results(*args)
+        raise SystemExit
+
+    monkeypatch.setattr("sleepjax.experiments.evaluation.write_results", write_and_die)
+    with pytest.raises(SystemExit):
+        cli("evaluate", workdir / "fold-0")
+    found = sorted(path.name for path in (workdir / "fold-0/evaluation").iterdir())
+    assert found == ["metrics.json", "predictions"]  # A finished fold is never written again.
 
 
 def test_a_fold_that_ends_during_the_wait_for_the_lock_is_pooled(
