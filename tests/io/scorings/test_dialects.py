@@ -34,7 +34,7 @@ ENDS = {
     "count": (["Duration (epochs)"], lambda a, b, t: b - a),
 }
 DIALECTS = [pair for pair in itertools.product([*ONSETS, None], [*ENDS, None]) if any(pair)]
-CAUSES = "its end or its length|not when the first begins|could be lengths"
+CAUSES = "its end or its length|not when the first begins|could be lengths|too few stages touch"
 
 
 def random_night(rng):
@@ -90,3 +90,22 @@ def test_no_night_comes_back_different(tmp_path, nights):
     cases = list(itertools.product(DIALECTS, range(nights)))
     read = sum(check(tmp_path / "night.csv", *case) for case in cases)
     assert read > 0.9 * len(cases)
+
+
+def test_gaps_between_all_rows_are_not_taken_for_the_offset_of_two_clocks(tmp_path):
+    lines = ["stage;Onset (min);End time", "N1;0;23:47:11", "N1;6.5;23:48:11", "N2;7.5;23:49:11"]
+    with pytest.raises(InputError, match="too few stages touch"):
+        read_hypnogram(write_lines(tmp_path / "night.csv", lines))
+
+
+def test_a_first_epoch_that_ends_just_after_midnight_is_whole(tmp_path):
+    lines = ["End;stage", "00:00:14;W", "00:00:44;W", "00:01:14;N1", "00:01:44;N1", "00:02:14;N2"]
+    night = read_hypnogram(write_lines(tmp_path / "night.csv", lines))
+    assert night.names == ["W", "W", "N1", "N1", "N2"]
+    assert f"{night.start:%H:%M:%S}" == "23:59:44"
+
+
+def test_epoch_numbers_tell_that_an_open_time_is_the_end(tmp_path):
+    lines = ["stage,Start epoch,time", "W,1,150", "W,18,570", "N2,20,600", "REM,21,690", "W,24,720"]
+    night = read_hypnogram(write_lines(tmp_path / "night.csv", lines))
+    assert night.names == ["W"] * 5 + ["?"] * 12 + ["W", "W", "N2", "REM", "REM", "REM", "W"]

@@ -111,6 +111,11 @@ def find_columns(
     if "stop" in found and found["stop"] not in (*values, *clocks):
         del found["stop"]
     time = found.pop("time", None)
+    if time in values and found.get("epoch") in values and not {"onset", *_ENDINGS} & {*found}:
+        onsets = EPOCH_S * (values[found["epoch"]] - 1)
+        along = share_equal(np.diff(onsets), np.diff(values[time])) == 1
+        if not along and (role := _beside_onsets(values[time], onsets, same_clock=True)):
+            found[role], time = time, None
     if time is not None and found.get("onset") not in (*values, *clocks):
         found["onset"] = time
     if "onset" not in found:

@@ -24,6 +24,7 @@ from sleepjax.stages import EPOCH_S, UNSCORED
 _log = logging.getLogger(__name__)
 _UNIX_DAY_ZERO = 25_569  # 1970, in a spreadsheet's days.
 _HHMMSS = re.compile(r"([01]\d|2[0-3])[0-5]\d[0-5]\d")
+_TOUCHING = 3  # Fewer equal offsets between an end and the next onset may well be equal gaps.
 _OTHER_UNITS = {"minutes": 60, "epochs": EPOCH_S, "milliseconds": 1e-3, "hours": 3600}
 
 
@@ -174,9 +175,21 @@ def _stated_lengths(rows: _Rows, onsets: np.ndarray, *, by_clock: bool) -> np.nd
     if not by_clock and not ends_by_clock:  # In Luna, a stop of `+30` is a duration.
         pairs = zip(rows.cells("onset") if "onset" in found else cells, cells, strict=True)
         return ends - onsets * [end[:1] != "+" or onset[:1] == "+" for onset, end in pairs]
-    staged = np.flatnonzero(rows.is_stage)  # On two clocks, the stages that touch tell the offset.
+    return _on_two_clocks(rows, onsets, ends)
+
+
+def _on_two_clocks(rows: _Rows, onsets: np.ndarray, ends: np.ndarray) -> np.ndarray | None:
+    """Lengths from clock and elapsed times. The stages that touch tell the offset between them."""
+    staged = np.flatnonzero(rows.is_stage)
     offsets = onsets[staged[1:]] - ends[staged[:-1]]
-    return ends - onsets + np.nanmin(offsets) if np.isfinite(offsets).any() else None
+    if not np.isfinite(offsets).any():
+        return None
+    if np.sum(offsets < np.nanmin(offsets) + 1) < _TOUCHING:
+        raise InputError(
+            f"{rows.table.name} mixes clock times and elapsed times, and too few stages touch to "
+            "tell where each ends. Give onsets and ends in the same form."
+        )
+    return ends - onsets + np.nanmin(offsets)
 
 
 def _by_seconds(rows: _Rows, role: str, near: datetime | None) -> Labels:
@@ -218,7 +231,8 @@ def _by_clock(rows: _Rows, role: str, near: datetime | None) -> Labels:
                 f"{name} gives the time at which each stage ends, but not when the first begins. "
                 "Add a column of onsets or of durations."
             )
-        labels = _from_ends(texts, times, lengths)
+        first_begins = 0 if elapsed else times.min() - (steady_step(texts, times) or EPOCH_S)
+        labels = _from_ends(texts, times, lengths, first_begins)
     if elapsed:
         return labels
     onsets = np.asarray(labels.onsets_s)
@@ -242,10 +256,12 @@ def _dated(rows: _Rows, role: str) -> list[str]:
     return cells
 
 
-def _from_ends(texts: list[str], ends: np.ndarray, lengths: np.ndarray | None) -> Labels:
+def _from_ends(
+    texts: list[str], ends: np.ndarray, lengths: np.ndarray | None, first_begins: float = 0
+) -> Labels:
     """Each label lasts one epoch if each epoch has one, else from the end before it."""
     if lengths is None or np.isnan(lengths).any():
-        edges = np.unique(np.append(ends, min(0, ends.min())))
+        edges = np.unique(np.append(ends, min(first_begins, ends.min())))
         lengths = ends - edges[np.maximum(np.searchsorted(edges, ends) - 1, 0)]
         if step := steady_step(texts, ends):
             lengths = np.minimum(lengths, step)
