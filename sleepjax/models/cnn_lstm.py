@@ -29,10 +29,9 @@ _FEWEST_STEPS = 25  # Figure 5's convolutions and pools leave one step of these.
 _TIME_BINS = 8  # What the last pool of `cnn2d` leaves, so that any epoch length fits.
 
 
-def _frames(x: Array, count: int, size: int) -> Array:
-    """Evenly spread runs of steps: `[..., time, channel]` to `[..., count, size, channel]`."""
-    starts = np.linspace(0, x.shape[-2] - size, count).round().astype(int)
-    return x[..., starts[:, None] + np.arange(size), :]
+def _starts(x: Array, count: int, size: int) -> np.ndarray:
+    """Where `count` evenly spread runs of `size` steps begin in `[..., time, channel]`."""
+    return np.linspace(0, x.shape[-2] - size, count).round().astype(int)
 
 
 def _to_steps(x: Array, steps: int, frame: int) -> Array:
@@ -43,7 +42,8 @@ def _to_steps(x: Array, steps: int, frame: int) -> Array:
     n, samples, channels = x.shape
     if not frame <= samples <= steps * frame:
         x = jax.image.resize(x, (n, steps * frame, channels), "lanczos3")
-    return _frames(x, steps, frame).reshape(n, steps, frame * channels)
+    at = _starts(x, steps, frame)[:, None] + np.arange(frame)
+    return x[:, at].reshape(n, steps, frame * channels)
 
 
 class _Convolutions(nn.Module):
@@ -125,5 +125,7 @@ class CnnLstm(EpochwiseModel):
 
     def _cnn2d(self, x: Array, present: Array, train: bool) -> Array:
         x = _Convolutions2d(self.width, self.conv_dropout, name="encoder")(x, train)
-        bins = _frames(x, _TIME_BINS, size=-(-x.shape[-2] // _TIME_BINS))
+        size = -(-x.shape[-2] // _TIME_BINS)
+        # As slices: the gradient of an index is a scatter, which a deterministic GPU serialises.
+        bins = jnp.stack([x[:, :, at : at + size] for at in _starts(x, _TIME_BINS, size)], axis=2)
         return maximum(bins, axis=-2).reshape(len(x), -1)
