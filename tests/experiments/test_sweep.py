@@ -50,9 +50,8 @@ def small(config):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("config", [config for config in CONFIGS if load_sweeps(config)])
-def test_a_sweep_of_every_config_runs(config, tmp_path, monkeypatch, from_noise):
+def test_a_sweep_of_every_config_runs(config, tmp_path, from_noise):
     """Compiling takes nearly all the time, so only its first sweep's last variant."""
-    monkeypatch.setattr("sleepjax.models.se_resnet_bilstm._BLOCKS_PER_STAGE", {18: (1,), 34: (2,)})
     sweep = next(iter(load_sweeps(config).values()))
     sweep = replace(sweep, variants=dict([list(sweep.variants.items())[-1]]))
     run_sweep(sweep, plan_sweep(sweep, small(config), tmp_path, []), tmp_path, one_fold=True)

@@ -102,7 +102,7 @@ def test_the_gradient_needs_no_scatter_which_a_deterministic_gpu_would_serialise
         return training_logits(case.model, variables, SIGNAL, PRESENT, key)[0].sum()
 
     traced = jax.jit(jax.grad(total)).trace(case.variables["params"])
-    text = traced.lower(lowering_platforms=["cuda"]).as_text()
+    text = traced.lower(lowering_platforms=("cuda",)).as_text()
     assert not re.findall(r"stablehlo\.\w*scatter", text)
 
 

@@ -76,6 +76,9 @@ def sharded(name, workdir):
     batch, stop = place((read_batch(sampler, 0), np.zeros(8, bool)), split_by_batch(mesh))
     step = jitted_step(recipe, mesh)
     exported = jax.export.export(step, platforms=["cuda", "tpu"])(state, batch, INPUTS, stop)
+    if (augment := sampler.config.augment).excerpt:  # A graft takes epochs from another row.
+        plain = replace(sampler.config, augment=replace(augment, excerpt=0))
+        step = jitted_step(make_recipe(plain), mesh)
     text = step.lower(state, batch, INPUTS, stop).compile().as_text()
     scatters = re.findall(r"stablehlo\.\w*scatter", exported.mlir_module())
     return (
@@ -101,7 +104,6 @@ def test_the_step_stays_sharded(name, eight_devices, tmp_path):
     assert len(compiled) == 1 and exported == (("cuda", "tpu"), 8, [])
     # Each device gets its own rows. Only sums cross between devices, and none has a batch axis.
     assert re.search(rf"f32\[{ROWS},{epochs},[\d,]+\]\S* parameter", text)
-    text = re.sub(r".*/collage/.*", "", text)  # A graft takes epochs from another row.
     crossing = re.findall(r"= (.*?) (all-[a-z-]+|collective-[a-z-]+|reduce-scatter)\(", text)
     assert {operation for _, operation in crossing} == {"all-reduce"}
     shapes = re.findall(r"\[([\d,]+)\]", " ".join(result for result, _ in crossing))
