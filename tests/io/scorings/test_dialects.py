@@ -109,3 +109,9 @@ def test_epoch_numbers_tell_that_an_open_time_is_the_end(tmp_path):
     lines = ["stage,Start epoch,time", "W,1,150", "W,18,570", "N2,20,600", "REM,21,690", "W,24,720"]
     night = read_hypnogram(write_lines(tmp_path / "night.csv", lines))
     assert night.names == ["W"] * 5 + ["?"] * 12 + ["W", "W", "N2", "REM", "REM", "REM", "W"]
+
+
+def test_untitled_lengths_are_read_although_no_stages_touch(tmp_path):
+    lines = ["23:41:19,90,N2", "23:43:19,30,N3", "23:44:19,30,N2"]
+    night = read_hypnogram(write_lines(tmp_path / "night.csv", lines))
+    assert night.names == ["N2", "N2", "N2", "?", "N3", "?", "N2"]

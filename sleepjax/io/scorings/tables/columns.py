@@ -214,7 +214,10 @@ def _beside_onsets(values: np.ndarray, onsets: np.ndarray, *, same_clock: bool) 
     if same_clock:
         return "stop" if abs(as_ends.min()) < 1 and (values > onsets).all() else None
     along = share_equal(np.diff(values), np.diff(onsets)) == 1
-    return "stop" if not along and abs(as_ends.min() - onsets[0]) < 1 else None
+    if not along and abs(as_ends.min() - onsets[0]) < 1:
+        return "stop"
+    with_gaps = as_lengths.min() > 0 and np.ptp(values) > 0 and not (values % EPOCH_S).any()
+    return "duration" if with_gaps else None
 
 
 def _open_role(
