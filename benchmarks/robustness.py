@@ -12,7 +12,6 @@ import argparse
 import contextlib
 import io
 import os
-import string
 import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
@@ -24,6 +23,7 @@ import numpy as np
 import sleepjax
 from sleepjax.analysis.calibration import calibration
 from sleepjax.analysis.predictions import ScoredNight
+from sleepjax.datasets.own.subjects import known_subject
 from sleepjax.scoring.staging import Stager
 from sleepjax.stages import STAGES
 
@@ -62,7 +62,7 @@ def rows(night_path: Path, hypnogram: Path, folder: Path) -> dict[str, list[Case
     patients = []
     for path in sorted(folder.glob("*.npz")):
         with np.load(path) as file:
-            subject = path.stem.lstrip(string.ascii_letters)  # As `npz` names it.
+            subject = known_subject(path.stem) or path.stem
             patients.append(Case(subject, file["x"].astype(np.float32), file["y"]))
 
     def pieces(size: int) -> list[Case]:

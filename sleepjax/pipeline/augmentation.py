@@ -23,9 +23,8 @@ def augment_batch(
     key: Array, batch: dict[str, Any], spec: Augmentation, bins_hz: Sequence[float]
 ) -> dict[str, Any]:
     """Every change of `spec`. `bins_hz` is empty unless the signal is a spectrogram."""
-    if spec.excerpt:
-        with jax.named_scope("collage"):  # The one part of a step that moves rows between devices.
-            batch = collage(jax.random.fold_in(key, 101), batch, spec)
+    if spec.excerpt:  # The one part of a step that moves rows between devices.
+        batch = collage(jax.random.fold_in(key, 101), batch, spec)
     signal, hz = batch["signal"], np.array(bins_hz)
     if spec.people or spec.recorders:
         x = signal.reshape(*signal.shape[:3], -1, len(hz))

@@ -78,6 +78,11 @@ def share_equal(a: np.ndarray, b: np.ndarray) -> float:
     return float(np.mean(np.abs(a - b) < 1)) if len(a) else 0.0
 
 
+def _share_in_step(a: np.ndarray, b: np.ndarray) -> float:
+    """The share of rows in which two columns of times rise by the same."""
+    return share_equal(np.diff(a), np.diff(b))
+
+
 def clock_seconds(cells: Sequence[str]) -> np.ndarray:
     """Times of day in seconds, counted on over midnight; NaN for a cell that is none."""
     seconds = np.array([(parse_clock(cell) or (None, math.nan))[1] for cell in cells])
@@ -113,7 +118,7 @@ def find_columns(
     time = found.pop("time", None)
     if time in values and found.get("epoch") in values and not {"onset", *_ENDINGS} & {*found}:
         onsets = EPOCH_S * (values[found["epoch"]] - 1)
-        along = share_equal(np.diff(onsets), np.diff(values[time])) == 1
+        along = _share_in_step(onsets, values[time]) == 1
         if not along and (role := _beside_onsets(values[time], onsets, same_clock=True)):
             found[role], time = time, None
     if time is not None and found.get("onset") not in (*values, *clocks):
@@ -125,7 +130,7 @@ def find_columns(
     beside = [i for i in clocks if _is_open(titles[i]) or role_of(titles[i]) == ("onset", 1)]
     if at in values and beside and times is not None:
         by_clock = clock_seconds(cells[beside[0]])
-        along = share_equal(np.diff(times), np.diff(by_clock)) >= 0.5 or len(times) == 1
+        along = _share_in_step(times, by_clock) >= 0.5 or len(times) == 1
         if _is_open(titles[at]) and times[0] not in (0, by_clock[0]):
             found["onset"], times = beside[0], by_clock
         elif along or all(cell.count(":") == 1 for cell in cells[beside[0]]):
@@ -213,7 +218,7 @@ def _beside_onsets(values: np.ndarray, onsets: np.ndarray, *, same_clock: bool) 
         return "duration"
     if same_clock:
         return "stop" if abs(as_ends.min()) < 1 and (values > onsets).all() else None
-    along = share_equal(np.diff(values), np.diff(onsets)) == 1
+    along = _share_in_step(values, onsets) == 1
     if not along and abs(as_ends.min() - onsets[0]) < 1:
         return "stop"
     with_gaps = as_lengths.min() > 0 and np.ptp(values) > 0 and not (values % EPOCH_S).any()
